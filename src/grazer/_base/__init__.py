@@ -1,0 +1,1 @@
+"""Constants, input checks and result labels that every floor uses."""

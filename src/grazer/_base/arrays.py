@@ -1,0 +1,81 @@
+"""Arrays on the way in (checked axes) and on the way out (labelled results)."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+from xarray.indexes import PandasIndex
+
+from grazer._base import quantity
+from grazer._base.constants import MAX_POINTS
+from grazer.errors import InputError
+
+Array = NDArray[Any]
+
+
+class Axis(NamedTuple):
+    """One coordinate of a result. A scalar has one value and no dimension."""
+
+    name: str
+    values: Array
+    unit: str
+    is_scalar: bool
+
+
+def axis(given: Any, name: str, allowed: quantity.Range) -> Axis:
+    """A checked copy in SI of a scalar or a one-dimensional sequence."""
+    unit = quantity._SI[allowed.dimension] or "1"
+    if hasattr(given, "magnitude"):
+        given = quantity.magnitude(given, name, allowed)
+    if hasattr(given, "__len__") and getattr(given, "shape", None) != ():
+        check_size(len(given))
+    if isinstance(given, list | tuple | range):
+        given = np.array([quantity.scalar(item, name, allowed) for item in given])
+    values = np.asarray(given)
+    if values.ndim == 0:
+        return Axis(name, np.array([quantity.scalar(given, name, allowed)]), unit, True)
+    if values.ndim != 1 or not values.size or values.dtype.kind not in "fiu":
+        raise InputError(
+            f"{name} must be a real number or a non-empty 1D array of them, not an array of shape "
+            f"{values.shape} and type {values.dtype}. grazer makes the grid from the axes."
+        )
+    values = np.array(values, dtype=float)
+    for extreme in (values.max(), values.min()):
+        quantity.scalar(float(extreme), name, allowed)
+    return Axis(name, values, unit, False)
+
+
+def check_size(*lengths: int) -> None:
+    if (points := math.prod(lengths)) > MAX_POINTS:
+        raise InputError(
+            f"The result would have {points:.3g} points; the limit is {MAX_POINTS:.3g}. "
+            "Use fewer points, or compute it in parts."
+        )
+
+
+def labelled(values: Array, axes: list[Axis], name: str, attrs: dict[str, Any]) -> xr.DataArray:
+    """`values` (one dimension per axis) as a DataArray without the scalar dimensions."""
+    # The checking constructor takes longer than a whole reflectivity curve.
+    coords: dict[Any, Any] = {}
+    indexes: dict[Any, Any] = {}
+    for one in axes:
+        if one.is_scalar:
+            coords[one.name] = xr.Variable(
+                (), one.values.reshape(()), {"units": one.unit}, fastpath=True
+            )
+            continue
+        points = pd.Index(one.values, name=one.name, copy=False)
+        index = indexes[one.name] = PandasIndex(points, one.name, points.dtype, fastpath=True)
+        coords.update(index.create_variables())
+        coords[one.name].attrs = {"units": one.unit}
+    shape = [one.values.size for one in axes if not one.is_scalar]
+    variable = xr.Variable(tuple(indexes), values.reshape(shape), attrs, fastpath=True)
+    return xr.DataArray(variable, coords, name=name, indexes=indexes, fastpath=True)
+
+
+def figure(value: Any, unit: str, meaning: str, dims: Any = ()) -> xr.Variable:
+    """One variable of a Dataset, with its unit and what it means."""
+    return xr.Variable(dims, np.asarray(value), {"units": unit, "long_name": meaning})

@@ -1,0 +1,21 @@
+"""Physical constants in SI (CODATA 2022), and the limits on input size."""
+
+import math
+
+C = 299792458.0
+HBAR = 6.62607015e-34 / (2 * math.pi)
+EPSILON_0 = 8.8541878188e-12
+AVOGADRO = 6.02214076e23
+ELECTRON_RADIUS = 2.8179403205e-15
+
+MAX_LAYERS = 100_000
+MAX_SLICES = 1_000_000
+MAX_NESTING = 8
+MAX_POINTS = 250_000_000
+MAX_SWEEP_POINTS = 2_000_000
+MAX_TEXT_BYTES = 10_000_000
+MAX_DATA_BYTES = 200_000_000
+
+
+def wavenumber(photon_energy: float) -> float:
+    return photon_energy / (HBAR * C)

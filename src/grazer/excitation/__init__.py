@@ -1,0 +1,1 @@
+"""What the nuclei do during the pulse."""

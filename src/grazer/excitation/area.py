@@ -1,0 +1,100 @@
+"""The pulse area in free space, and the figures of merit that it splits into."""
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from grazer._base import quantity as q
+from grazer._base.arrays import figure
+from grazer._base.constants import HBAR
+from grazer.errors import InputError, _warn
+from grazer.excitation.sublevels import coupling_strengths
+from grazer.light.beam import Beam, as_beam
+from grazer.light.pulse import AnyPulse, as_pulse
+from grazer.sample.transition import Transition, transition, transitions
+from grazer.units import eV
+
+_FARTHEST_DETUNING = 30  # bandwidths
+
+
+class Drive:
+    """A pulse in a beam, as a nucleus at the free focus feels it: 2Ω(t) = strength × e(t) e^(−iδt)."""
+
+    def __init__(self, line: Transition | str, beam: Beam, pulse: AnyPulse) -> None:
+        self.line, self.beam, self.pulse = transition(line), as_beam(beam), as_pulse(pulse)
+        self.duration, self.bandwidth = pulse._widths(beam.energy)
+        self.photons = pulse._photon_number(beam.energy)
+        offset = beam.energy - self.line.energy
+        self.detuning = 0.0 if abs(offset) < 1e-14 * beam.energy else offset / HBAR
+        self._check_detuning(HBAR * abs(self.detuning))
+        self.envelopes = pulse._envelopes(beam.energy)
+        per_photon = (
+            2 * self.line.energy / HBAR * self.line.reduced_cross_section / beam.effective_area
+        )
+        self.strength = math.sqrt(self.photons * per_photon)
+        spectrum = [abs(one.transform(-self.detuning)) ** 2 for one in self.envelopes]
+        self.area_per_root_photon = math.sqrt(per_photon * float(np.mean(spectrum)))
+        self.area = self.area_per_root_photon * math.sqrt(self.photons)
+
+    def _check_detuning(self, offset: float) -> None:
+        width = self.bandwidth + self.line.width
+        message = (
+            f"The photon energy ({self.beam.energy / eV:.10g} eV) is {q.pretty(offset, 'energy')} "
+            f"off the {self.line.name} transition ({self.line.energy / eV:.10g} eV), "
+            f"and the pulse is {q.pretty(self.bandwidth, 'energy')} wide."
+        )
+        if offset > _FARTHEST_DETUNING * width:
+            raise InputError(f"{message} Use the transition's energy.")
+        if offset > width:
+            _warn(f"{message} The detuning is included.")
+
+    def inversion_photons(self, amplitude: float) -> float:
+        """The photons that make the pulse area π where the envelope has this size."""
+        area = self.area_per_root_photon * amplitude
+        return (math.pi / area) ** 2 if area > 1e-150 else math.inf
+
+
+def pulse_area(
+    transition: Transition | str, beam: Beam, pulse: AnyPulse, *, lamb_moessbauer: float = 1.0
+) -> float:
+    """Φ at the focus in free space: (2π/ħ) d √f |E(ω)| at the line; for SASE, its rms.
+
+    For a Gaussian pulse, Φ² = 8 N ω τ d² f/(√π w0² c ħ ε0).
+    """
+    factor = q.scalar(lamb_moessbauer, "lamb_moessbauer", q.FRACTION)
+    return Drive(transition, beam, pulse).area * math.sqrt(factor)
+
+
+def chi_source(pulse: AnyPulse, energy: q.Scalar) -> float:
+    """χ_source = √(pulse energy/relative bandwidth), in √J, at this photon energy."""
+    energy = q.scalar(energy, "The photon energy", q.PHOTON_ENERGY)
+    return energy * math.sqrt(as_pulse(pulse)._photon_number(energy) / pulse._widths(energy)[1])
+
+
+def isotopes(waist: q.Scalar, *, bandwidth: q.Scalar = "1 meV") -> xr.Dataset:
+    """What each built-in isotope needs for a pulse area of π at a free Gaussian focus, with f = 1."""
+    waist = q.scalar(waist, "waist", q.SPOT)
+    bandwidth = q.scalar(bandwidth, "bandwidth", q.LINE_WIDTH)
+    lines = transitions()
+
+    def column(name: str) -> np.ndarray:
+        return np.array([getattr(line, name) for line in lines])
+
+    needed = math.pi * waist / column("chi_sigma")
+    limits = [np.mean(np.sin(coupling_strengths(line) * math.pi / 2) ** 2) for line in lines]
+    columns = {
+        "energy": (column("energy"), "J", "transition energy"),
+        "width": (column("width"), "J", "natural width"),
+        "cross_section": (column("cross_section"), "m^2", "σ0"),
+        "reduced_cross_section": (column("reduced_cross_section"), "m^2", "σ̃"),
+        "chi_sigma": (column("chi_sigma"), "m/J^0.5", "χ_σ"),
+        "chi_source_needed": (needed, "J^0.5", "χ_source for a pulse area of π"),
+        "inversion_energy": (needed**2 * bandwidth / column("energy"), "J", "pulse energy for it"),
+        "excited_fraction": (limits, "1", "excited fraction then, with sublevels"),
+    }
+    return xr.Dataset(
+        {name: figure(*one, "isotope") for name, one in columns.items()},
+        {"isotope": [line.name for line in lines]},
+        {"waist": waist, "bandwidth": bandwidth},
+    )

@@ -1,0 +1,107 @@
+"""The optical Bloch equations for one nucleus, in the frame that rotates at its transition."""
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from grazer._base import quantity as q
+from grazer._base.arrays import Array, figure
+from grazer.errors import ConvergenceError
+from grazer.excitation.area import Drive
+from grazer.kernels.bloch import evolve
+from grazer.kernels.jit import in_parts
+from grazer.light.beam import Beam
+from grazer.light.pulse import AnyPulse, Envelope
+from grazer.sample.transition import Transition
+
+_MOST_STEPS = 4_000_000
+
+
+class Shot:
+    """One envelope of a drive, with or without the line's decay."""
+
+    def __init__(self, drive: Drive, envelope: Envelope, damping: bool) -> None:
+        self.drive, self.envelope = drive, envelope
+        self.decay = drive.line._rate if damping else 0.0
+        self.length = envelope.stop - envelope.start
+        coarse = abs(envelope.on_grid(envelope.steps))
+        self.peak_rate = drive.strength * float(coarse.max())
+        self.total_area = drive.strength * float(coarse.mean()) * self.length
+
+    def _run(self, scales: Array, steps: int, until: float, trace: bool) -> tuple[Array, Array]:
+        step, last = self.length / steps, round(until * steps)
+        times = self.envelope.start + step / 2 * np.arange(2 * last + 1)
+        rabi = self.envelope.on_grid(2 * steps)[: times.size] * (self.drive.strength * step / 2)
+        if self.drive.detuning:
+            rabi *= np.exp(-1j * self.drive.detuning * times)
+        excited = np.empty((last + 1 if trace else 1, scales.size))
+        coherence = np.empty(excited.shape, complex)
+        arguments = rabi, self.decay * step, scales, excited, coherence
+        in_parts(evolve, scales.size, 1e-8 * last * scales.size, *arguments)
+        return excited, coherence
+
+    def solve(
+        self, scales: Array, tol: float, until: float = 1.0, trace: bool = False
+    ) -> tuple[Array, Array]:
+        """P and σ⁻ at [time, scale] up to the share `until` of the window, halving the step to `tol`."""
+        fastest = scales.max() * self.peak_rate + abs(self.drive.detuning) + self.decay
+        steps = self.envelope.steps * 2 ** max(
+            0, math.ceil(math.log2(1e-9 + fastest * self.length / self.envelope.steps))
+        )
+        before = None
+        while steps <= _MOST_STEPS and steps * scales.size <= 500 * _MOST_STEPS:
+            excited, coherence = self._run(scales, steps, until, trace)
+            if before is not None:
+                # A weak excitation needs its relative error bounded.
+                size = min(1.0, abs(coherence).max() + 1e-3 * scales.max() * self.total_area)
+                changes = abs(excited[::2] - before[0]).max(), abs(coherence[::2] - before[1]).max()
+                if (
+                    changes[0] <= 8 * tol * max(size**2, excited.max())
+                    and changes[1] <= 8 * tol * size
+                ):
+                    return excited, coherence
+            before, steps = (excited, coherence), 2 * steps
+        raise ConvergenceError(
+            "The Bloch equations need too many steps: the pulse spans too many Rabi cycles, "
+            "lifetimes or beats. Raise tol, or use a weaker or shorter pulse."
+        )
+
+
+def bloch(
+    transition: Transition | str,
+    beam: Beam,
+    pulse: AnyPulse,
+    *,
+    amplitude: float = 1.0,
+    shot: int = 0,
+    damping: bool = True,
+    tol: float = 1e-8,
+) -> xr.Dataset:
+    """One nucleus through the pulse, where the field is `amplitude` times that at the free focus.
+
+    dσ⁻/dt = −iΩσ_z − γσ⁻/2 and dσ_z/dt = −4 Im(Ω σ⁻*) − γ(1 + σ_z). `shot` picks a SASE shot.
+    """
+    drive = Drive(transition, beam, pulse)
+    envelope = drive.envelopes[q.integer(shot, "shot", 0, len(drive.envelopes) - 1)]
+    scale = np.array([q.scalar(amplitude, "amplitude", q.NON_NEGATIVE)])
+    excited, coherence = Shot(drive, envelope, damping).solve(scale, q.tolerance(tol), trace=True)
+    times = np.linspace(envelope.start, envelope.stop, len(excited))
+    rabi = drive.strength * scale / 2 * envelope.on_grid(len(excited) - 1)
+    return xr.Dataset(
+        {
+            "excited_fraction": figure(excited[:, 0], "1", "excited fraction", "time"),
+            "sigma_z": figure(2 * excited[:, 0] - 1, "1", "inversion", "time"),
+            "sigma_minus": figure(coherence[:, 0], "1", "coherence", "time"),
+            "rabi_frequency": figure(
+                rabi * np.exp(-1j * drive.detuning * times), "1/s", "Ω", "time"
+            ),
+        },
+        {"time": figure(times, "s", "time", "time")},
+        {
+            "transition": drive.line.name,
+            "beam": repr(beam),
+            "pulse": repr(pulse),
+            "error_estimate": tol,
+        },
+    )

@@ -1,0 +1,112 @@
+"""The number of excited nuclei.
+
+The part that is linear in intensity is integrated over the whole plane by Parseval's theorem, so a
+guided mode's long tail is complete. Only what saturation takes away is integrated on a window.
+"""
+
+import math
+
+import numpy as np
+
+from grazer._base.arrays import Array
+from grazer.excitation.response import Response
+from grazer.kernels.gaussian import RULES
+from grazer.light.beam import Beam, gauss_panels
+from grazer.optics import synthesis
+from grazer.optics.media import batches, sines_of
+from grazer.optics.peaks import spans
+from grazer.optics.power import power_rule
+from grazer.sample.stack import Stack
+
+_AIM = 1e-3
+
+
+def _depth_rule(stack: Stack, beam: Beam, layers: list[int], area: float) -> Array:
+    """Rows of depth, resonant nuclei per area, and √f."""
+    rows = []
+    for index, (top, thickness, phase) in zip(layers, spans(stack, beam, layers), strict=True):
+        material = stack.layers[index].material
+        wanted = 4 + int(1.2 * phase + min(0.3 * area * phase, 30))
+        if wanted <= 24:
+            nodes, weights = RULES[wanted, :, :wanted] / 2
+            nodes = nodes + 0.5
+        else:
+            nodes, weights = gauss_panels(0, 1, min(wanted // 24 + 1, 400))
+        root = np.full(nodes.size, math.sqrt(material.lamb_moessbauer))
+        rows.append(
+            [top + thickness * nodes, thickness * weights * material.resonant_density, root]
+        )
+    return np.concatenate(rows, axis=1)
+
+
+def _lit_areas(stack: Stack, beam: Beam, z: Array) -> Array:
+    """∫∫ |envelope|² dx dy at each depth."""
+    media = synthesis.media_for(stack, beam, 1e-7)
+    angles, shares = power_rule(media, beam, 1e-9)
+    sines, depths, total = sines_of(angles), media.depth(z), np.zeros(z.size)
+    for part in batches(sines.size, z.size):
+        total += abs(media.mode_functions(sines[part], depths)) ** 2 @ (shares / sines.real)[part]
+    return total * beam.effective_area
+
+
+def _stretched(
+    low: float, high: float, centre: float, scale: float, panels: int
+) -> tuple[Array, Array]:
+    """A rule that is fine within `scale` of `centre`, and coarser outwards."""
+    nodes, weights = gauss_panels(*np.arcsinh((np.array([low, high]) - centre) / scale), panels)
+    return centre + scale * np.sinh(nodes), scale * np.cosh(nodes) * weights
+
+
+def excited_nuclei(
+    stack: Stack, beam: Beam, layers: list[int], response: Response, window: tuple[float, float]
+) -> tuple[float, float]:
+    """Their number, and an estimate of its error."""
+    slope, area = response.weak_limit, response.drive.area * response.largest
+    z, columns, roots = _depth_rule(stack, beam, layers, area)
+    linear = slope * float((columns * roots**2) @ _lit_areas(stack, beam, z))
+    saturation = abs(
+        1
+        - float(response.excited(np.array([response.largest]))[0])
+        / (slope * response.largest**2 + 1e-300)
+    )
+    if not linear or (area < 0.1 and saturation < 1e-5):
+        return linear, linear * (1e-6 + saturation)
+
+    def shortfall(amplitudes: Array) -> float:
+        trial = np.linspace(0.1, 1, 10) * min(float(amplitudes.max()), response.largest) + 1e-100
+        return float(abs(1 - response.excited(trial) / (slope * trial**2)).max())
+
+    (low, high), breadth, panels = window, 3.0, 2
+    centre, scale = (low + high) / 2, (high - low) / 4
+    size, divergence = beam._scales[2:]
+    before, total, error = math.inf, linear, math.inf
+    for _ in range(9):
+        half = breadth * math.hypot(
+            size, divergence * max(abs(low - beam.focus[0]), abs(high - beam.focus[0]))
+        )
+        x, dx = _stretched(low, high, centre, scale, 2 * panels)
+        y, dy = _stretched(-half, half, 0.0, size, panels)
+        saturated = inside = along = across = 0.0
+        for part in batches(z.size, x.size * y.size, 4_000_000):
+            field = synthesis.envelope(
+                stack, beam, x, beam.focus[1] + y, z[part], 1e-5 / (1 + area)
+            )[0]
+            sizes = np.minimum(abs(field) * roots[part, None, None], 1.04 * response.largest)
+            saturated += float(columns[part] @ (response.excited(sizes) @ dx @ dy))
+            inside += slope * float(columns[part] @ (sizes**2 @ dx @ dy))
+            along = max(along, shortfall(sizes[..., [0, 1, -2, -1]]))
+            across = max(across, shortfall(sizes[:, [0, 1, 2, -3, -2, -1]]))
+        total = saturated + max(0.0, linear - inside)
+        outside = abs(linear - inside) * max(along, across)
+        error, before = outside + abs(total - before), total
+        if error <= _AIM * total:
+            break
+        if outside > _AIM * total / 2:
+            grown = (high - low) * (along >= across / 10)
+            low, high, breadth = (
+                low - grown / 4,
+                high + grown,
+                breadth * (2 if across > along / 10 else 1),
+            )
+        panels = min(panels + 1 + panels // 3, 24)
+    return total, error

@@ -1,0 +1,157 @@
+"""The state of the nuclei after the pulse."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from grazer._base import quantity as q
+from grazer._base.arrays import Array, axis, check_size, figure
+from grazer.errors import InputError, _warn
+from grazer.excitation import validity
+from grazer.excitation.area import Drive
+from grazer.excitation.count import excited_nuclei
+from grazer.excitation.response import Response
+from grazer.light.beam import Beam
+from grazer.light.pulse import AnyPulse
+from grazer.optics import synthesis
+from grazer.optics.focused import checked
+from grazer.optics.peaks import layer_peaks
+from grazer.optics.plane import reachable
+from grazer.sample.stack import Stack
+
+
+class Excitation:
+    """The peak of the drive over the resonant layers, and the nuclei's response up to it."""
+
+    def __init__(
+        self,
+        stack: Stack,
+        beam: Beam,
+        pulse: AnyPulse,
+        sublevels: bool = False,
+        damping: bool | None = None,
+        tol: float = 1e-6,
+    ) -> None:
+        line, self.layers = stack._resonant(beam.energy)
+        self.stack, self.beam, self.drive = stack, beam, Drive(line, beam, pulse)
+        self.roots = np.sqrt([stack.layers[i].material.lamb_moessbauer for i in self.layers])
+        self.peaks = layer_peaks(stack, beam, self.layers, tol)
+        self.best = int((self.peaks.amplitudes * self.roots).argmax())
+        self.largest = float(self.peaks.amplitudes[self.best] * self.roots[self.best])
+        self.response = Response(self.drive, self.largest, sublevels, damping, tol)
+
+    def count(self) -> tuple[float, float]:
+        return excited_nuclei(self.stack, self.beam, self.layers, self.response, self.peaks.window)
+
+    def depths(self, given: Any) -> tuple[Array, Array]:
+        """The map's depths, and for each an index into `layers`."""
+        tops = self.stack._arrays.depths[self.layers]
+        thickness = self.stack._arrays.thickness[self.layers]
+        if given is None:
+            count = max(3, min(41, 400 // tops.size) | 1)
+            inside = np.linspace(1e-9, 1 - 1e-9, count)
+            return (tops[:, None] + thickness[:, None] * inside).ravel(), np.repeat(
+                np.arange(tops.size), count
+            )
+        z = axis(given, "z", q.ACROSS).values
+        homes = np.maximum(tops.searchsorted(z + 1e-18, "right") - 1, 0)
+        outside = abs(z - tops[homes] - thickness[homes] / 2) > thickness[homes] / 2 + 1e-18
+        if outside.any():
+            raise InputError(
+                f"z = {q.pretty(z[outside][0], 'length')} is in no resonant layer. Give depths "
+                "inside them (see stack.interfaces), or leave z out."
+            )
+        return z, homes
+
+
+def _headline(state: Excitation) -> dict[str, xr.Variable]:
+    drive, peaks, best = state.drive, state.peaks, state.best
+    count, count_error = state.count()
+    if count_error > 0.02 * count:
+        _warn(f"The number of excited nuclei is only known to {100 * count_error / count:.0f} %.")
+    needed = drive.inversion_photons(state.largest) * state.beam.energy
+    figures = {
+        "peak_excited_fraction": figure(state.response.highest(), "1", "peak excited fraction"),
+        "peak_pulse_area": figure(
+            drive.area * state.largest, "rad", "peak pulse area in the cavity"
+        ),
+        "free_pulse_area": figure(
+            drive.area * state.roots[best], "rad", "pulse area with no sample"
+        ),
+        "peak_x": figure(peaks.x[best], "m", "x of the largest pulse area"),
+        "peak_z": figure(peaks.z[best], "m", "depth of the largest pulse area"),
+        "excited_nuclei": figure(count, "1", "excited nuclei per pulse"),
+        "excited_nuclei_error": figure(count_error, "1", "estimated error of excited_nuclei"),
+        "inversion_energy": figure(needed, "J", "pulse energy for a peak pulse area of π"),
+    }
+    if len(drive.envelopes) > 1:
+        shots = state.response.excited(np.array(state.largest), each_shot=True)
+        figures["shot_excited_fraction"] = figure(
+            shots, "1", "excited fraction at the peak", "shot"
+        )
+        figures["excited_fraction_spread"] = figure(shots.std(ddof=1), "1", "its rms over shots")
+    return figures
+
+
+def excite(
+    stack: Stack,
+    beam: Beam,
+    pulse: AnyPulse,
+    *,
+    x: Any = None,
+    z: Any = None,
+    sublevels: bool = False,
+    damping: bool | None = None,
+    tol: float = 1e-6,
+) -> xr.Dataset:
+    """Maps (z, x) of the nuclei's state over every resonant layer, with the headline figures.
+
+    A resonant pulse of flat phase follows the area theorem: P = sin²(Φ/2), σ_z = −cos Φ and
+    σ⁻ = (i/2) e^(iφ) sin Φ. Any other pulse goes through the Bloch equations. `damping` defaults
+    to on for pulses longer than 1 % of the lifetime; the state is then read at the moment when the
+    brightest point is most excited. `sublevels` averages over the magnetic sublevels.
+    """
+    (stack, beam), tol = checked(stack, beam), reachable(tol)
+    state = Excitation(stack, beam, pulse, sublevels, damping, tol)
+    drive, peaks, response = state.drive, state.peaks, state.response
+    z, homes = state.depths(z)
+    x = np.linspace(*peaks.window, 401) if x is None else axis(x, "x", q.ALONG).values
+    check_size(4, z.size, x.size)
+    field, error = synthesis.envelope(stack, beam, x, np.array([peaks.y]), z, tol)
+    driving = field[:, 0] * state.roots[homes, None]
+    excited, dims = response.excited(abs(driving)), ("z", "x")
+    checks = validity.measure(stack, drive, state.layers, peaks.z[state.best : state.best + 1])
+    for complaint in validity.complaints(checks):
+        _warn(complaint)
+    variables = {
+        "excited_fraction": figure(excited, "1", "excited fraction", dims),
+        "pulse_area": figure(drive.area * abs(driving), "rad", "pulse area", dims),
+        "sigma_z": figure(2 * excited - 1, "1", "inversion", dims),
+        "sigma_minus": figure(response.coherence(driving), "1", "coherence, without carrier", dims),
+        **_headline(state),
+        **{
+            name: figure(checks[name], "1", check.meaning)
+            for name, check in validity.CHECKS.items()
+        },
+    }
+    coords = {
+        "x": figure(x, "m", "along the surface", "x"),
+        "z": figure(z, "m", "depth", "z"),
+        "y": figure(peaks.y, "m", "across the beam"),
+        "layer": figure(np.array(state.layers)[homes], "1", "index of the layer", "z"),
+    }
+    attrs = {
+        "stack": str(stack),
+        "beam": repr(beam),
+        "pulse": repr(pulse),
+        "transition": drive.line.name,
+        "lamb_moessbauer": float(state.roots[state.best] ** 2),
+        "model": "area theorem" if response.is_area_theorem else "Bloch equations",
+        "sublevels": int(sublevels),
+        "damping": int(response.is_damped),
+        "readout_time": response.readout_time,
+        "tol": tol,
+        "error_estimate": max(error, peaks.error),
+    }
+    return xr.Dataset(variables, coords, attrs)

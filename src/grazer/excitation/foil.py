@@ -1,0 +1,113 @@
+"""Forward scattering through a resonant foil at weak excitation, and count rates."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from grazer._base import quantity as q
+from grazer._base.arrays import axis, figure
+from grazer._base.constants import HBAR
+from grazer.errors import InputError
+from grazer.light.pulse import AnyPulse, as_pulse
+from grazer.sample.material import Material
+from grazer.sample.stack import Layer
+from grazer.sample.transition import Transition
+
+
+def _foil(material: Material | str, thickness: q.Scalar) -> tuple[Transition, float]:
+    """The line, and the effective thickness ρ σ0 f t."""
+    layer = Layer(material, thickness)
+    if (line := layer.material.transition) is None:
+        raise InputError(f"{layer.material.name} is not resonant. Name the isotope, as in '57Fe'.")
+    density = layer.material.resonant_density * layer.material.lamb_moessbauer
+    return line, density * line.cross_section * layer.thickness
+
+
+def forward_scattering(
+    material: Material | str,
+    thickness: q.Scalar,
+    *,
+    time: Any = None,
+    detuning: Any = None,
+    pulse: AnyPulse | None = None,
+) -> xr.Dataset:
+    """The response of a foil, without its electronic absorption. `detuning` is in natural widths.
+
+    With b = (effective thickness) γ/4, R(ω) = exp(−ib/(Δ + iγ/2)), and R(t) is δ(t) plus
+    `delayed` = −√(b/t) J1(2√(bt)) e^(−γt/2). With a `pulse`, `peak_attenuation` is the share of
+    its peak amplitude that the nuclei take away: √(π/2) b τ for a short Gaussian.
+    """
+    from scipy.special import j1
+
+    line, effective = _foil(material, thickness)
+    rate = effective * line._rate / 4
+
+    def delayed(t: np.ndarray) -> np.ndarray:
+        root = np.sqrt(rate * np.maximum(t, 0)) + 1e-150
+        return np.asarray(-rate * j1(2 * root) / root * np.exp(-line._rate * abs(t) / 2) * (t >= 0))
+
+    times = (
+        np.linspace(0, 3 * line.lifetime, 601)
+        if time is None
+        else axis(time, "time", q.DELAY).values
+    )
+    reach = 10 + 2 * effective
+    offsets = (
+        np.linspace(-reach, reach, 801)
+        if detuning is None
+        else axis(detuning, "detuning", q.REAL).values
+    )
+    variables = {
+        "effective_thickness": figure(effective, "1", "ρ σ0 f t"),
+        "b": figure(rate, "1/s", "effective thickness × γ/4"),
+        "delayed": figure(delayed(times), "1/s", "R(t) after the prompt pulse", "time"),
+        "response": figure(np.exp(-0.25j * effective / (offsets + 0.5j)), "1", "R(ω)", "detuning"),
+    }
+    if pulse is not None:
+        envelope = as_pulse(pulse)._envelopes(line.energy)[0]
+        steps = 16 * envelope.steps
+        shape, step = envelope.on_grid(steps), (envelope.stop - envelope.start) / steps
+        # A flat top counts at its middle.
+        peak = int(np.median(np.flatnonzero(abs(shape) == abs(shape).max())))
+        lost = -np.trapezoid(shape[peak::-1] * delayed(step * np.arange(peak + 1)), dx=step)
+        variables["peak_attenuation"] = figure((lost / shape[peak]).real, "1", "amplitude lost")
+    coords = {
+        "time": figure(times, "s", "time after the pulse", "time"),
+        "detuning": figure(offsets, "1", "detuning in natural widths", "detuning"),
+    }
+    return xr.Dataset(
+        variables, coords, {"material": repr(Layer(material, 0).material), "transition": line.name}
+    )
+
+
+def count_rate(
+    material: Material | str, thickness: q.Scalar, pulse: AnyPulse, *, spacing: q.Scalar
+) -> xr.Dataset:
+    """Nuclei that each weak pulse excites in a foil, for pulses `spacing` apart. No spot size enters.
+
+    `excited_nuclei_thin` is the thin limit; `excited_nuclei` allows for the resonant photons being
+    used up. `photon_rate` counts the decays that give a photon, in any direction.
+    """
+    from scipy.special import i0e, i1e
+
+    line, effective = _foil(material, thickness)
+    spacing = q.scalar(spacing, "spacing", q.Range("time", 1e-12, 1e3, ("ns",)))
+    spectrum = np.mean(
+        [abs(one.transform(0.0)) ** 2 for one in as_pulse(pulse)._envelopes(line.energy)]
+    )
+    if pulse._widths(line.energy)[1] < 10 * line.width * (1 + effective):
+        raise InputError("This estimate needs a pulse far wider in energy than the foil's line.")
+    thin = pulse._photon_number(line.energy) * spectrum * effective * line.width / (4 * HBAR)
+    excited = thin * (i0e(effective / 2) + i1e(effective / 2))
+    radiative = line._vacuum_rate / line._rate if line.alpha is None else 1 / (1 + line.alpha)
+    return xr.Dataset(
+        {
+            "excited_nuclei_thin": figure(thin, "1", "excited nuclei per pulse, thin limit"),
+            "excited_nuclei": figure(excited, "1", "resonant photons taken from each pulse"),
+            "photon_rate": figure(
+                excited * radiative / spacing, "1/s", "radiative decays per second"
+            ),
+        },
+        attrs={"transition": line.name, "pulse": repr(pulse), "effective_thickness": effective},
+    )

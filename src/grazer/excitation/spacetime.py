@@ -1,0 +1,61 @@
+"""The pulse in space and time."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from grazer._base import quantity as q
+from grazer._base.arrays import axis, check_size, labelled
+from grazer._base.constants import EPSILON_0, C
+from grazer.light.beam import Beam
+from grazer.light.pulse import AnyPulse, as_pulse
+from grazer.optics.focused import field
+from grazer.sample.stack import Stack
+
+
+def pulse_field(
+    stack: Stack,
+    beam: Beam,
+    pulse: AnyPulse,
+    time: Any,
+    x: Any = 0.0,
+    y: Any = 0.0,
+    z: Any = 0.0,
+    *,
+    shot: int = 0,
+    tol: float = 1e-6,
+) -> xr.DataArray:
+    """The complex field in V/m on (time, z, y, x), without its carrier in x and in time.
+
+    It is the envelope in space times the pulse's shape, delayed by the path along the beam's axis.
+    That holds while the pulse is narrower in energy than the cavity's modes.
+    """
+    from scipy.interpolate import CubicSpline
+
+    axes = [
+        axis(time, "time", q.TIME),
+        axis(z, "z", q.ACROSS),
+        axis(y, "y", q.ACROSS),
+        axis(x, "x", q.ALONG),
+    ]
+    check_size(*(one.values.size for one in axes))
+    times, z, y, x = (one.values for one in axes)
+    space = field(stack, beam, x, y, z, tol=tol)
+    envelopes = as_pulse(pulse)._envelopes(beam.energy)
+    envelope = envelopes[q.integer(shot, "shot", 0, len(envelopes) - 1)]
+    steps = 32 * envelope.steps
+    shape = CubicSpline(
+        np.linspace(envelope.start, envelope.stop, steps + 1),
+        envelope.on_grid(steps),
+        extrapolate=False,
+    )
+    sine = math.sin(beam.angle) * (1 if beam.side == "top" else -1)
+    path = (x - beam.focus[0]) * math.cos(beam.angle) + (z[:, None, None] - beam.focus[2]) * sine
+    energy = pulse._photon_number(beam.energy) * beam.energy
+    scale = math.sqrt(2 * energy / (beam.effective_area * EPSILON_0 * C))
+    values = np.nan_to_num(shape(times[:, None, None, None] - path / C)) * (scale * space.values)
+    return labelled(
+        values, axes, "pulse_field", space.attrs | {"units": "V/m", "pulse": repr(pulse)}
+    )

@@ -1,0 +1,47 @@
+"""How kernels are compiled, and how they share the cores."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_SECONDS_WORTH_A_THREAD = 2e-4
+_pools: dict[int, ThreadPoolExecutor] = {}
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use and cache on disk, where any cache folder can be written."""
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:
+        return cast(Function, numba.njit(**options)(function))
+
+
+def thread_count() -> int:
+    """The cores this process may use, or fewer if the environment says so."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    asked = os.environ.get("GRAZER_NUM_THREADS") or os.environ.get("OMP_NUM_THREADS") or ""
+    return max(1, min(cores or 1, int(asked) if asked.isdigit() else 8))
+
+
+def in_parts(function: Callable[..., None], count: int, seconds: float, *arguments: Any) -> None:
+    """Call `function(*arguments, start, stop)` over `range(count)`, on threads if it is long.
+
+    Numba's own thread pools either abort after a fork or when called from two threads.
+    """
+    parts = int(seconds / _SECONDS_WORTH_A_THREAD)
+    if parts < 2 or (parts := min(parts, thread_count(), count)) < 2:
+        function(*arguments, 0, count)
+        return
+    # A forked child inherits a pool without its threads, so each process has its own.
+    pool = _pools.get(os.getpid()) or _pools.setdefault(os.getpid(), ThreadPoolExecutor(16))
+    cuts = [count * part // parts for part in range(parts + 1)]
+    others = [pool.submit(function, *arguments, cuts[i], cuts[i + 1]) for i in range(1, parts)]
+    function(*arguments, cuts[0], cuts[1])
+    for other in others:
+        other.result()

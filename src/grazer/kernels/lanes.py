@@ -1,0 +1,206 @@
+"""A Numba type that holds WIDTH complex numbers in SIMD registers.
+
+LLVM does not vectorise loops over complex sqrt and exp by itself. With this type a kernel reads
+like scalar complex code and is vector code by construction, on any processor.
+
+Numba's disk cache does not notice edits to this file: delete `__pycache__` after one.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+from grazer.kernels import vector_math
+from grazer.kernels.vector_math import VECTOR, WIDTH, Real
+
+Pair = tuple[Real, Real]
+_PAIR = ir.ArrayType(VECTOR, 2)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="grazer.lanes")
+
+
+_LANES = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _PAIR)
+
+
+def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
+    mask = ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order)
+    return builder.shuffle_vector(first, second, mask)
+
+
+def _unpack(context: Any, builder: Any, value: Any, kind: Any) -> Pair:
+    """Lanes as they are; a scalar copied to every lane."""
+    if kind == _LANES:
+        parts = [builder.extract_value(value, i) for i in (0, 1)]
+    else:
+        number = context.cast(builder, value, kind, types.complex128)
+        parts = []
+        for i in (0, 1):
+            part = builder.extract_value(number, i)
+            first = builder.insert_element(ir.Constant(VECTOR, None), part, ir.IntType(32)(0))
+            parts.append(_shuffle(builder, first, first, [0] * WIDTH))
+    return Real(builder, parts[0]), Real(builder, parts[1])
+
+
+def _pack(builder: Any, pair: Pair) -> Any:
+    packed = builder.insert_value(ir.Constant(_PAIR, None), pair[0].value, 0)
+    return builder.insert_value(packed, pair[1].value, 1)
+
+
+def _lowered(formula: Callable[..., Pair], *kinds: Any) -> tuple[Any, Any]:
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        pairs = [_unpack(context, builder, *one) for one in zip(values, kinds, strict=True)]
+        return _pack(builder, formula(*pairs))
+
+    return _LANES(*kinds), generate
+
+
+def _unary(formula: Callable[[Pair], Pair]) -> Any:
+    return intrinsic(lambda _, a: _lowered(formula, a))
+
+
+def _binary(formula: Callable[[Pair, Pair], Pair]) -> Any:
+    return intrinsic(lambda _, a, b: _lowered(formula, a, b))
+
+
+def _times(a: Pair, b: Pair) -> Pair:
+    return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
+
+
+def _over(a: Pair, b: Pair) -> Pair:
+    scale = b[0].like(1.0) / (b[0] * b[0] + b[1] * b[1])
+    return _times(a, (b[0] * scale, -b[1] * scale))
+
+
+def _exp_i(a: Pair) -> Pair:
+    size = vector_math.exp(-a[1])
+    cos, sin = vector_math.cos_sin(a[0])
+    return size * cos, size * sin
+
+
+def _small_sine(a: Pair) -> Pair:
+    """sin(a) for |a| < 1.6, to full relative precision."""
+    square, total = _times(a, a), (a[0].like(0.0), a[0].like(0.0))
+    for n in range(10, -1, -1):
+        total = _times(total, square)
+        total = total[0] + (-1) ** n / math.factorial(2 * n + 1), total[1]
+    return _times(total, a)
+
+
+def _at_least(a: Pair, floor: Pair) -> Pair:
+    tiny = (a[0].call("fabs") + a[1].call("fabs")).below(floor[0])
+    return a[0].unless(tiny, floor[0]), a[1]
+
+
+def _define(operation: Any, formula: Callable[[Pair, Pair], Pair]) -> None:
+    def typer(_: Any, a: Any, b: Any) -> Any:
+        return _lowered(formula, a, b)
+
+    emit = intrinsic(typer)
+
+    @overload(operation, jit_options={"forceinline": True})
+    def _(a: Any, b: Any) -> Any:
+        def apply(a: Any, b: Any) -> Any:
+            return emit(a, b)
+
+        return apply if _LANES in (a, b) else None
+
+
+_define(operator.add, lambda a, b: (a[0] + b[0], a[1] + b[1]))
+_define(operator.sub, lambda a, b: (a[0] - b[0], a[1] - b[1]))
+_define(operator.mul, _times)
+_define(operator.truediv, _over)
+
+spread = _unary(lambda a: a)
+root = _unary(lambda a: vector_math.upper_root(*a))
+exp_i = _unary(_exp_i)
+small_sine = _unary(_small_sine)
+sine = _unary(lambda a: (vector_math.cos_sin(a[0])[1], a[0].like(0.0)))  # of the real part
+norm = _unary(lambda a: (a[0] * a[0] + a[1] * a[1], a[0].like(0.0)))  # |a|²
+modulus = _unary(lambda a: ((a[0] * a[0] + a[1] * a[1]).call("sqrt"), a[0].like(0.0)))
+at_least = _binary(_at_least)  # a, moved away from zero to the given distance
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any, to: Any) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [offset]), to.as_pointer())
+
+
+def _memory(array: Any) -> Any:
+    return ir.VectorType(ir.DoubleType(), WIDTH * array.dtype.bitwidth // 64)
+
+
+@intrinsic
+def load(_: Any, array: Any, offset: Any, count: Any) -> Any:
+    """Up to `count` numbers of a contiguous real or complex array, from a flat offset."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        block = _memory(array)
+        source = _address(context, builder, array, values[0], values[1], block)
+        padded = cgutils.alloca_once(builder, block)
+        short = builder.icmp_signed("<", values[2], values[2].type(WIDTH))
+        with builder.if_then(short, likely=False):
+            builder.store(ir.Constant(block, None), padded)
+            cgutils.raw_memcpy(builder, padded, source, values[2], array.dtype.bitwidth // 8)
+        raw = builder.load(builder.select(short, padded, source), align=8)
+        if array.dtype == types.float64:
+            return _pack(builder, (Real(builder, raw), Real(builder, 0.0)))
+        re, im = (_shuffle(builder, raw, raw, list(range(i, 2 * WIDTH, 2))) for i in (0, 1))
+        return _pack(builder, (Real(builder, re), Real(builder, im)))
+
+    return _LANES(array, types.intp, types.intp), generate
+
+
+@intrinsic
+def store(_: Any, array: Any, offset: Any, count: Any, value: Any) -> Any:
+    """The reverse of `load`. A real array takes the real part."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        block = _memory(array)
+        target = _address(context, builder, array, values[0], values[1], block)
+        raw, im = (builder.extract_value(values[3], i) for i in (0, 1))
+        if array.dtype != types.float64:
+            raw = _shuffle(builder, raw, im, [i // 2 + i % 2 * WIDTH for i in range(2 * WIDTH)])
+        padded = cgutils.alloca_once(builder, block)
+        short = builder.icmp_signed("<", values[2], values[2].type(WIDTH))
+        builder.store(raw, builder.select(short, padded, target), align=8)
+        with builder.if_then(short, likely=False):
+            cgutils.raw_memcpy(builder, target, padded, values[2], array.dtype.bitwidth // 8)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, types.intp, value), generate
+
+
+@intrinsic
+def fetch(_: Any, array: Any, offset: Any) -> Any:
+    """WIDTH complex numbers' worth of memory as it lies, with no reordering."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, array, *values, _PAIR), align=8)
+
+    return _LANES(array, types.intp), generate
+
+
+@intrinsic
+def keep(_: Any, array: Any, offset: Any, value: Any) -> Any:
+    """The reverse of `fetch`."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        builder.store(values[2], _address(context, builder, array, *values[:2], _PAIR), align=8)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, value), generate

@@ -1,0 +1,1 @@
+"""Plane waves, modes, focused fields and Green's functions."""

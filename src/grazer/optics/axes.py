@@ -1,0 +1,55 @@
+"""An axis of the user's points, computed at fewer nodes and interpolated."""
+
+import numpy as np
+
+from grazer._base.arrays import Array
+from grazer.kernels import chebyshev
+from grazer.kernels.jit import in_parts
+from grazer.optics.media import Media
+
+_SECONDS_PER_VALUE = 3e-9
+
+
+class Compressed:
+    """`nodes` for `points`, where the function's wavenumber in home j is at most bands[j]."""
+
+    def __init__(
+        self, points: Array, bands: Array, error: float, edges: Array | None = None
+    ) -> None:
+        self.nodes, self.error = points, 0.0
+        self._order: Array | None = None
+        self._panels: Array | None = None
+        if points.size < 16:
+            return
+        order = None if (points[1:] >= points[:-1]).all() else points.argsort()
+        ascending = points if order is None else points[order]
+        homes = (
+            np.zeros(points.size, np.int64)
+            if edges is None
+            else edges.searchsorted(ascending, "right")
+        )
+        nodes, panels = chebyshev.plan(ascending, homes, bands, error)
+        if 2 * nodes.size <= points.size:
+            self.nodes, self.error = nodes, error
+            self._points, self._order, self._panels = ascending, order, panels
+
+    @classmethod
+    def in_depth(cls, media: Media, depths: Array, sine: float, error: float) -> "Compressed":
+        return cls(depths, media.fastest(sine), error, media.edges)
+
+    def expand(self, values: Array, axis: int) -> Array:
+        """From nodes to points along the first (0) or the last (-1) axis of `values`."""
+        if self._panels is None:
+            return values
+        shape = list(values.shape)
+        shape[axis] = self._points.size
+        out = np.empty(shape, complex)
+        if axis == 0:
+            expand, flat = chebyshev.expand_rows, out.reshape(shape[0], -1)
+            values = values.reshape(len(values), -1)
+        else:
+            expand, flat = chebyshev.expand_columns, out.reshape(-1, shape[-1])
+            values = values.reshape(len(flat), -1)
+        seconds = _SECONDS_PER_VALUE * out.size
+        in_parts(expand, len(flat), seconds, values, self._points, self._panels, flat)
+        return out if self._order is None else out.take(self._order.argsort(), axis)

@@ -1,0 +1,32 @@
+"""Where the beam's power goes."""
+
+import numpy as np
+
+from grazer.light.beam import Beam
+from grazer.optics.media import batches, sines_of
+from grazer.optics.plane import transmitted
+from grazer.optics.power import intensity_integrals, power_rule
+from grazer.optics.synthesis import media_for
+from grazer.sample.stack import Stack
+
+
+def power_budget(stack: Stack, beam: Beam) -> dict[str, float]:
+    """Shares of the power. Each is computed on its own, so their sum tests them."""
+    media = media_for(stack, beam, 1e-7)
+    angles, shares = power_rule(media, beam, 1e-9)
+    responses = [material._response(beam.energy) for material in stack._arrays.materials]
+    photo_share = np.array([one.photo_beta / one.beta if one.beta else 0.0 for one in responses])
+    loss = media.table[1:-1, 0].imag
+    photo_loss = media.per_medium(1j * media.material_chi.imag * photo_share)[1:-1].imag
+    photo_loss = np.minimum(photo_loss, loss)
+    totals = np.zeros(4)
+    for part in batches(angles.size, 8 * len(media.table)):
+        sines = sines_of(angles[part])
+        waves = media.amplitudes(sines)
+        inside = intensity_integrals(media, sines, waves) / sines.real
+        fates = [abs(waves[2, 0]) ** 2, transmitted(media, sines, waves)]
+        totals += (
+            np.array([*fates, photo_loss @ inside, (loss - photo_loss) @ inside]) @ shares[part]
+        )
+    names = ("reflected", "transmitted", "absorbed", "scattered")
+    return dict(zip(names, totals.tolist(), strict=True)) | {"missed": beam.missed_fraction}

@@ -1,0 +1,248 @@
+"""The paper's algorithm: the angular spectrum on an even (k_x, k_y) grid, and a 2D FFT per depth."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from grazer._base import quantity as q
+from grazer._base.arrays import Array, figure
+from grazer.errors import ConvergenceError, InputError, _warn
+from grazer.kernels.gaussian import RULES
+from grazer.kernels.jit import thread_count
+from grazer.light.beam import Beam, GaussianBeam, as_beam
+from grazer.optics.axes import Compressed
+from grazer.optics.media import Media, batches
+from grazer.optics.synthesis import media_for, steepest_sine
+from grazer.optics.waves import check_not_vertical
+from grazer.sample.stack import Stack, as_stack
+
+_MOST_POINTS = 3_000_000
+_MENDED = 5
+Grid = tuple[int, int]
+
+
+class _Spectrum(NamedTuple):
+    """On the grid [k_y, k_x], in units of k."""
+
+    rates: Array  # k_x − cos θ_in
+    k_y: Array
+    sines: Array  # k_z, and 0 off the shell
+    profile: Array  # the paper's Ĩ/2π
+    jacobian: Array  # the paper's F_δ
+
+
+def _limits(beam: Beam, k: float, error: float) -> tuple[float, float, float, float]:
+    """The least and greatest k_x − cos θ_in, then k_y."""
+    u_low, u_high, v_low, v_high = (one / k for one in beam._support(error))
+    widest = max(-v_low, v_high)
+    check_not_vertical(beam.angle + max(-u_low, u_high), widest)
+    low, high = (max(0.0, beam.angle + math.asin(u)) for u in (u_low, u_high))
+    lag = widest**2 / (2 * math.cos(high))
+    return (
+        math.cos(high) - math.cos(beam.angle) - lag,
+        math.cos(low) - math.cos(beam.angle),
+        v_low,
+        v_high,
+    )
+
+
+def _spectrum(beam: Beam, k: float, grid: Grid, error: float) -> _Spectrum:
+    limits = _limits(beam, k, error)
+    rates, k_y = (
+        low + (high - low) * (np.arange(size) + 0.5) / size
+        for low, high, size in ((*limits[:2], grid[0]), (*limits[2:], grid[1]))
+    )
+    sin, cos = math.sin(beam.angle), math.cos(beam.angle)
+    sines = np.sqrt(np.maximum(sin**2 - rates * (2 * cos + rates) - k_y[:, None] ** 2, 0))
+    u = sines * cos - (cos + rates) * sin
+    u_low, u_high = beam._support(error)[:2]
+    inside = (sines > 0) & (k * u >= u_low) & (k * u <= u_high)
+    profile = beam._spectrum(np.zeros(grid[0]), k * k_y, (k * u * inside).T).T * k**2
+    jacobian = sin + (cos + rates) * cos / np.where(sines > 0, sines, 1)
+    return _Spectrum(rates, k_y, sines, profile * inside, jacobian * (sines > 0))
+
+
+class _Resampler:
+    """Reads a twice oversampled FFT at any points, with a window whose transform is divided out."""
+
+    def __init__(self, frequencies: Array, points: Array, error: float) -> None:
+        from scipy import fft, sparse
+
+        size, step = frequencies.size, frequencies[1] - frequencies[0]
+        width = min(16, math.ceil(-math.log10(error)) + 2)
+        self.length = fft.next_fast_len(max(2 * size, 2 * width))
+
+        def window(offset: Array) -> Array:
+            return np.asarray(
+                np.exp(2.3 * width * (np.sqrt(abs(1 - (2 * offset / width) ** 2)) - 1))
+            )
+
+        numbers = np.arange(size) - size // 2
+        self.slots = numbers % self.length
+        nodes, weights = RULES[-1] * width / 2
+        cosines = np.cos(np.outer(numbers * math.tau / self.length, nodes))
+        self.gain = step / (cosines @ (window(nodes) * weights))
+        places = points * step / math.tau % 1 * self.length
+        near = np.ceil(places - width / 2)[:, None] + np.arange(width)
+        values = (
+            window(near - places[:, None]) * np.exp(1j * frequencies[size // 2] * points)[:, None]
+        )
+        layout = (near.ravel().astype(int) % self.length, np.arange(points.size + 1) * width)
+        self.matrix = sparse.csr_array((values.ravel(), *layout), (points.size, self.length))
+
+
+def _hurwitz_zeta(order: Array, start: Array) -> Array:
+    """ζ(order, start) for order < 1, by the Euler-Maclaurin formula."""
+    far = start + 8
+    total = sum((start + n) ** -order for n in range(8)) + far ** (1 - order) / (order - 1)
+    total, term = total + far**-order / 2, order * far ** (-order - 1)
+    for n, factor in enumerate((1 / 12, -1 / 720, 1 / 30240, -1 / 1209600)):
+        total, term = (
+            total + factor * term,
+            term * (order + 2 * n + 1) * (order + 2 * n + 2) / far**2,
+        )
+    return np.asarray(total)
+
+
+def _horizon_weights(spectrum: _Spectrum) -> Array:
+    """Factors that mend the even rule at the horizon, where F_δ ∝ 1/k_z.
+
+    On the last points of each row they cancel the rule's error for the first powers of k_z.
+    """
+    factors = np.ones(spectrum.sines.shape)
+    last = (spectrum.sines > 0).sum(axis=1) - 1
+    step = spectrum.rates[1] - spectrum.rates[0]
+    start = spectrum.sines[np.arange(last.size), last] ** 2 / (2 * step)
+    rows = np.flatnonzero((last >= _MENDED) & (start < 1 + 1e-6))
+    powers, back = (np.arange(_MENDED)[:, None] - 1) / 2, np.arange(_MENDED)
+    starts = start[rows, None, None]
+    mends = np.linalg.solve((starts + back) ** powers, -_hurwitz_zeta(-powers, starts))
+    factors[rows[:, None], last[rows, None] - back] += mends[..., 0]
+    return factors
+
+
+def _transform(
+    media: Media, beam: Beam, grid: Grid, x: Array, y: Array, depths: Array, error: float
+) -> Array:
+    from scipy import fft
+
+    spectrum = _spectrum(beam, media.k, grid, error)
+    along, across = _Resampler(spectrum.rates, x, error), _Resampler(spectrum.k_y, y, error)
+    rows, columns = np.nonzero(abs(spectrum.profile) > 1e-3 * error * abs(spectrum.profile).max())
+    sines = spectrum.sines[rows, columns] + 0j
+    weights = (spectrum.profile * spectrum.jacobian * _horizon_weights(spectrum))[rows, columns]
+    weights *= across.gain[rows] * along.gain[columns]
+    weights *= np.exp(-1j * sines * media.depth(np.array(beam.focus[2])))
+    out = np.empty((depths.size, y.size, x.size), complex)
+    padded = np.zeros((across.length, along.length), complex)
+    slots = across.slots[rows] * along.length + along.slots[columns]
+    for part in batches(depths.size, sines.size + 1):
+        for index, function in enumerate(media.mode_functions(sines, depths[part]), part.start):
+            padded.ravel()[slots] = function * weights
+            plane = fft.ifft2(padded, norm="forward", workers=thread_count())
+            out[index] = (along.matrix @ (across.matrix @ plane).T).T
+    return out
+
+
+def _first_grid(beam: Beam, k: float, x: Array, y: Array, depths: Array, error: float) -> Grid:
+    """A grid whose periods hold the window and the beam, so that no ghost falls into the window."""
+    size, divergence, size_y, divergence_y = beam._scales
+    reach, sine = math.sqrt(-math.log(error)), max(math.sin(beam.angle), divergence)
+    length = abs(x).max() + (abs(depths).max() + k * (abs(beam.focus[2]) + 2 * reach * size)) / sine
+    breadth = abs(y).max() + reach * math.hypot(k * size_y, divergence_y * abs(x).max())
+    limits = _limits(beam, k, error)
+    return (
+        16 + int((limits[1] - limits[0]) * length / math.pi),
+        8 + int((limits[3] - limits[2]) * breadth / math.tau),
+    )
+
+
+def checked_grid(grid: object) -> Grid:
+    if not isinstance(grid, list | tuple) or len(grid) != 2:
+        raise InputError("grid takes the number of points in k_x and in k_y, such as (512, 32).")
+    along = q.integer(grid[0], "The grid's points in k_x", 4, _MOST_POINTS // 4)
+    return along, q.integer(grid[1], "The grid's points in k_y", 4, _MOST_POINTS // along)
+
+
+def envelope(
+    stack: Stack, beam: Beam, x: Array, y: Array, z: Array, tol: float, given: Grid | None
+) -> tuple[Array, float, Grid]:
+    """The envelope[z, y, x], its error, and the grid used."""
+    cut = tol / 300
+    media = media_for(stack, beam, tol / 16)
+    x, y = media.k * (x - beam.focus[0]), media.k * (y - beam.focus[1])
+    depths = Compressed.in_depth(media, media.depth(z), steepest_sine(beam, cut), cut / 30)
+    probes = np.sort(depths.nodes)[np.unique(np.linspace(0, depths.nodes.size - 1, 9).astype(int))]
+
+    def trial(grid: Grid, level: int) -> Array:
+        sliced = media_for(stack, beam, tol / 16 / 3**level) if media.is_rough else media
+        return _transform(
+            sliced, beam, grid, x[:: 1 + x.size // 2000], y[:: 1 + y.size // 50], probes, cut
+        )
+
+    def finer(grid: Grid) -> Grid:
+        # An uneven factor moves every ghost; doubling would leave half of them in place.
+        return int(2.3 * grid[0]), int(
+            (1.15 if isinstance(beam, GaussianBeam) else 1.7) * grid[1]
+        ) + 2
+
+    grid, level = given or _first_grid(beam, media.k, x, y, depths.nodes, cut), 0
+    error = before = math.inf
+    if given:
+        error = 2 * float(abs(trial(grid, 0) - trial(finer(grid), 1)).max())
+        if error > tol:
+            _warn(f"The grid {grid} gives an error of about {error:.1g}, above tol. Refine it.")
+    values = None
+    while not given and error > tol:
+        grid, level = (grid, 0) if values is None else (finer(grid), level + 1)
+        if grid[0] * grid[1] > _MOST_POINTS:
+            reached = f" (it reached {error:.1g})" if error < math.inf else ""
+            raise ConvergenceError(
+                f"The FFT needs more than {_MOST_POINTS:.0e} grid points for tol = {tol:g}{reached}. "
+                "It converges slowly for narrow modes, hard apertures and beams that reach the "
+                "horizon. Raise tol, or use the default method."
+            )
+        previous, values = values, trial(grid, level)
+        if previous is not None:
+            # Convergence is erratic at the horizon, so one small change is not trusted.
+            change = float(abs(values - previous).max())
+            error, before = max(1.5 * change, before / 3) + 10 * cut, change
+    media = media_for(stack, beam, tol / 16 / 3**level)
+    return depths.expand(_transform(media, beam, grid, x, y, depths.nodes, cut), 0), error, grid
+
+
+def angular_spectrum(
+    stack: Stack, beam: Beam, z: q.Scalar, *, grid: Grid = (400, 200)
+) -> xr.Dataset:
+    """The two factors whose 2D Fourier transform is the field at depth `z`.
+
+    `incident` is E_in(k∥) = `profile` × `jacobian` (the paper's Ĩ/2π and F_δ) times the phase of
+    a displaced focus, and `mode_function` is 𝓔(z, k∥). Both are 0 off the shell.
+    """
+    stack, beam = as_stack(stack), as_beam(beam)
+    media = media_for(stack, beam, 1e-7)
+    spectrum, k = _spectrum(beam, media.k, checked_grid(grid), 1e-6), media.k
+    depth = media.depth(np.array([q.scalar(z, "z", q.ACROSS)]))
+    sines = np.maximum(spectrum.sines, 1e-30) + 0j
+    function = media.mode_functions(sines.ravel(), depth).reshape(sines.shape) * (
+        spectrum.sines > 0
+    )
+    phase = np.exp(-1j * sines * media.depth(np.array(beam.focus[2])))
+    dims, profile = ("k_y", "k_x"), spectrum.profile / k**2
+    return xr.Dataset(
+        {
+            "incident": figure(
+                profile * spectrum.jacobian * phase, "m^2", "angular spectrum", dims
+            ),
+            "mode_function": figure(function, "1", "response of the cavity", dims),
+            "profile": figure(profile, "m^2", "angular spectrum in the beam's frame", dims),
+            "jacobian": figure(spectrum.jacobian, "1", "F_delta", dims),
+        },
+        {
+            "k_x": figure(k * spectrum.rates, "1/m", "k_x - k cos(angle)", "k_x"),
+            "k_y": figure(k * spectrum.k_y, "1/m", "k_y", "k_y"),
+        },
+        {"stack": str(stack), "beam": repr(beam), "z": q.scalar(z, "z", q.ACROSS)},
+    )

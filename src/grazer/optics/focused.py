@@ -1,0 +1,71 @@
+"""The field of a focused beam in a stack."""
+
+from typing import Any
+
+import xarray as xr
+
+from grazer._base import quantity as q
+from grazer._base.arrays import axis, check_size, labelled
+from grazer.errors import InputError, _warn
+from grazer.light.beam import Beam, as_beam
+from grazer.optics import fft, synthesis
+from grazer.optics.plane import reachable
+from grazer.sample.stack import Stack, as_stack
+
+
+def checked(stack: Stack, beam: Beam) -> tuple[Stack, Beam]:
+    """A stack and a beam, after any warning about their geometry."""
+    stack, beam = as_stack(stack), as_beam(beam)
+    synthesis.warn_of_absorbing_entry(stack, beam)
+    if stack.length is not None and beam.footprint > stack.length / 2:
+        _warn(
+            f"The footprint ({q.pretty(beam.footprint, 'length')} FWHM) does not fit on the "
+            f"sample ({q.pretty(stack.length, 'length')}), which is computed as endless."
+        )
+    return stack, beam
+
+
+def field(
+    stack: Stack,
+    beam: Beam,
+    x: Any = 0.0,
+    y: Any = 0.0,
+    z: Any = 0.0,
+    *,
+    tol: float = 1e-6,
+    method: str = "integral",
+    grid: tuple[int, int] | None = None,
+) -> xr.DataArray:
+    """The complex envelope on the grid (z, y, x); a scalar drops its axis.
+
+    The carrier exp(i k cos θ_in (x − x_f)) is removed, and the free beam is 1 at its focus. The
+    absolute error is at most `tol`. `method="fft"` is the paper's algorithm, on a grid that it
+    refines until it meets `tol`, or on the given `grid` of (k_x, k_y) points.
+    """
+    stack, beam = checked(stack, beam)
+    axes = [axis(z, "z", q.ACROSS), axis(y, "y", q.ACROSS), axis(x, "x", q.ALONG)]
+    check_size(*(one.values.size for one in axes))
+    tol, method = reachable(tol), q.choice(method, "method", ("integral", "fft"))
+    attrs: dict[str, Any] = {
+        "units": "1",
+        "stack": str(stack),
+        "beam": repr(beam),
+        "method": method,
+    }
+    points = [one.values for one in reversed(axes)]
+    if method == "fft":
+        given = None if grid is None else fft.checked_grid(grid)
+        values, error, attrs["grid"] = fft.envelope(
+            stack, beam, points[0], points[1], points[2], tol, given
+        )
+    elif grid is not None:
+        raise InputError("grid belongs to method='fft'. The default method needs none.")
+    else:
+        values, error = synthesis.envelope(stack, beam, points[0], points[1], points[2], tol)
+    attrs.update(
+        tol=tol,
+        error_estimate=error,
+        missed_fraction=beam.missed_fraction,
+        footprint=beam.footprint,
+    )
+    return labelled(values, axes, "field", attrs)

@@ -1,0 +1,127 @@
+"""A stack at one photon energy, flattened to the table that the kernels read."""
+
+import math
+
+import numpy as np
+
+from grazer._base.arrays import Array
+from grazer._base.constants import wavenumber
+from grazer.kernels import layers
+from grazer.kernels.jit import in_parts
+from grazer.optics import profile
+from grazer.sample.stack import Stack
+
+SECONDS_PER_WAVE = 5e-9  # one medium or depth at one angle; only decides on threads
+
+
+def susceptibilities(stack: Stack, energy: float) -> Array:
+    """χ = n² − 1 of each of the stack's materials."""
+    parts = [material._response(energy) for material in stack._arrays.materials]
+    return np.array([(small := complex(-one.delta, one.beta)) * (2 + small) for one in parts])
+
+
+def table_of(chi: Array, edges: Array, is_p: bool) -> Array:
+    """The kernels' table for media `chi` that meet at `edges`."""
+    table = np.zeros((chi.size, 4), complex)
+    table[:, 0] = chi
+    table[:, 1] = 1 / (1 + chi) if is_p else 1
+    thickness = edges[1:] - edges[:-1]
+    table[1:-1, 2] = thickness
+    # Small enough to change nothing, large enough to leave ten digits in down + up.
+    table[1:-1, 3] = 1e-12 / np.maximum(thickness**2, 1 / (abs(chi).max() + 1e-200))
+    return table
+
+
+class Media:
+    """The media in the order that the wave meets them. Lengths are in units of 1/k.
+
+    With `slicing` (an error, and the largest sin θ), rough interfaces become graded profiles;
+    without it they stay sharp.
+    """
+
+    def __init__(
+        self,
+        stack: Stack,
+        energy: float,
+        polarization: str = "s",
+        side: str = "top",
+        slicing: tuple[float, float] | None = None,
+    ) -> None:
+        self.k = wavenumber(energy)
+        self.is_p = polarization == "p"
+        self.is_flipped = side == "substrate"
+        self.faces = profile.interfaces(stack._arrays)
+        self.is_rough = bool(self.faces.roughness.any())
+        self._bottom = float(stack._arrays.depths[-1])
+        self._mesh: Array | None = None
+        self.material_chi = susceptibilities(stack, energy)
+        edges, chi = self.faces.depths, self.per_medium(self.material_chi)
+        if self.is_rough and slicing is not None:
+            fastest = self.k * math.sqrt(abs(chi).max() + slicing[1] ** 2 + 1e-20)
+            steps = self.k**2 * abs(np.diff(chi))[:: -1 if self.is_flipped else 1]
+            self._mesh = profile.mesh(self.faces, steps, fastest, slicing[0])
+            edges = np.repeat(self._mesh, 2)[:-1]
+            edges[1::2] += np.diff(self._mesh) / 2
+            chi = self.per_medium(self.material_chi)
+        if self.is_flipped:
+            # A beam cannot have come from infinity through an absorber, so that one is lossless.
+            incident = chi[0] = chi[0].real
+            chi, edges = (chi - incident) / (1 + incident), edges[::-1]
+            self.k *= math.sqrt(1 + incident)
+        self.edges = self.depth(edges)
+        self.table = table_of(chi, self.edges, self.is_p)
+
+    def per_medium(self, values: Array) -> Array:
+        """A property given per material, for each medium."""
+        inner = values[self.faces.kinds]
+        if self._mesh is not None:
+            inner = np.append(profile.slices(self.faces, values, self._mesh), inner[-1])
+        ordered = np.concatenate(([0j], inner))
+        return ordered[::-1].copy() if self.is_flipped else ordered
+
+    def depth(self, z: Array) -> Array:
+        """The user's z in metres, as a depth along the wave."""
+        return self.k * (self._bottom - z if self.is_flipped else z)
+
+    def homes(self, depths: Array) -> Array:
+        """The medium that holds each depth."""
+        return self.edges.searchsorted(depths, "right")
+
+    def amplitudes(self, sines: Array) -> Array:
+        """q, down and up, each (medium, angle), for a unit wave at the first edge."""
+        return solve(self.table, sines)
+
+    def mode_functions(self, sines: Array, depths: Array) -> Array:
+        """𝓔[depth, angle]."""
+        component = layers.ALONG_P if self.is_p else layers.SCALAR
+        return sample(self.table, self.edges, sines, depths, component)
+
+    def fastest(self, sine: float) -> Array:
+        """The largest |q| in each medium, for sines from 0 to `sine`."""
+        chi = self.table[:, 0]
+        return np.asarray(np.sqrt(np.maximum(abs(chi), abs(chi + sine**2))))
+
+
+def solve(table: Array, sines: Array) -> Array:
+    out = np.empty((3, len(table), sines.size), complex)
+    seconds = SECONDS_PER_WAVE * out[0].size
+    in_parts(layers.amplitudes, sines.size, seconds, sines, table, out)
+    return out
+
+
+def sample(table: Array, edges: Array, sines: Array, depths: Array, component: int) -> Array:
+    out = np.empty((depths.size, sines.size), complex)
+    seconds = SECONDS_PER_WAVE * sines.size * (depths.size + len(table))
+    arguments = sines, table, edges, component, depths, edges.searchsorted(depths, "right"), out
+    in_parts(layers.mode_functions, sines.size, seconds, *arguments)
+    return out
+
+
+def sines_of(angles: Array) -> Array:
+    return np.maximum(np.sin(angles), layers.LEAST_SINE).astype(complex)
+
+
+def batches(count: int, cost: int, budget: int = 1_000_000) -> list[slice]:
+    """Slices of `range(count)` that keep `cost` numbers per item within the budget."""
+    size = max(1, budget // cost)
+    return [slice(start, start + size) for start in range(0, count, size)]

@@ -1,0 +1,124 @@
+"""A cavity's modes: the minima of its reflectivity, and resonances that leave no dip."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import xarray as xr
+
+from grazer._base import quantity as q
+from grazer._base.arrays import Array, figure
+from grazer.errors import InputError
+from grazer.optics import panels
+from grazer.optics.media import Media, batches, sines_of
+from grazer.optics.plane import reflect
+from grazer.optics.power import intensity_integrals, resolving_panels
+from grazer.sample.stack import Stack, as_stack
+
+_LEAST_DIP = 1e-9  # relative; shallower ones are rounding
+Found = tuple[float, float, int]  # the half-height angles, and the mesh index of the extremum
+
+
+def _stored(media: Media, angles: Array) -> Array:
+    sines = sines_of(angles)
+    parts = [sines[part] for part in batches(sines.size, 8 * len(media.table))]
+    return np.concatenate(
+        [intensity_integrals(media, s, media.amplitudes(s)).sum(0) for s in parts]
+    )
+
+
+def _peaks(
+    angles: Array, values: Array, is_clear: Callable[[float, float], bool]
+) -> Iterator[Found]:
+    """The maxima that stand clear of the valleys which part them from higher ground."""
+    inner = values[1:-1]
+    for index in np.flatnonzero((inner > values[:-2]) & (inner >= values[2:])) + 1:
+        sides = []
+        for side in (values[index::-1], values[index:]):
+            higher = np.flatnonzero(side > values[index])
+            sides.append(side[: higher[0]] if higher.size else side)
+        base = max(side.min() for side in sides)
+        if is_clear(values[index], base):
+            half, ends = (values[index] + base) / 2, []
+            for sign, side in zip((-1, 1), sides, strict=True):
+                pair = index + sign * (np.argmax(side <= half) - np.array([0, 1]))
+                ends.append(float(np.interp(half, values[pair], angles[pair])))
+            yield ends[0], ends[1], int(index)
+
+
+def _polish(height: Callable[[Array], Array], angles: Array, index: int) -> float:
+    low, high = angles[index - 1], angles[index + 1]
+    for _ in range(5):
+        trial = np.linspace(low, high, 65)
+        best = min(max(int(height(trial).argmax()), 1), 63)
+        low, high = trial[best - 1], trial[best + 1]
+    return float(low + high) / 2
+
+
+def _on_mesh(media: Media, angles: Array, count: int) -> list[tuple[float, float]]:
+    """The angle and width of the first modes within a mesh that resolves them."""
+
+    def darkness(trial: Array) -> Array:
+        return -reflect(media, trial)
+
+    def stored(trial: Array) -> Array:
+        return _stored(media, trial)
+
+    dips = list(_peaks(angles, darkness(angles), lambda top, base: top - base > -_LEAST_DIP * base))
+    found = [(dip, darkness) for dip in dips]
+    for low, high, index in _peaks(angles, stored(angles), lambda top, base: top > 2 * base):
+        if not any(2 * low - high < angles[dip[2]] < 2 * high - low for dip in dips):
+            found.append(((low, high, index), stored))
+    found.sort(key=lambda one: one[0][2])
+    return [(_polish(height, angles, i), high - low) for (low, high, i), height in found[:count]]
+
+
+def find(stack: Stack, energy: float, count: int, polarization: str, side: str) -> xr.Dataset:
+    """Up to `count` modes."""
+    sharp = Media(stack, energy, polarization, side)
+    critical = math.sqrt(abs(sharp.table[:, 0]).max())
+    fringe = math.pi / max(float(np.ptp(sharp.edges)), 1.0)
+    limit = min(math.pi / 2, 2 * critical + 2 * (count + 2) * fringe)
+    media = Media(stack, energy, polarization, side, (1e-8, min(limit, 4 * critical)))
+    # A thick guide has thousands of modes, so the search goes up in steps and stops early.
+    low, step, meshes = 0.0, min(critical / 2 + fringe, 200 * fringe), []
+    found: list[tuple[float, float]] = []
+    while low < limit and len(found) <= count:
+        start = panels.even(low, min(limit, low + step), 8)
+        meshes.append(panels.nodes(resolving_panels(media, start, 1e-12, np.ones_like)))
+        found = _on_mesh(media, np.concatenate(meshes), count + 1)
+        low, step = low + step, step * 1.3
+    angles, widths = np.array(found[:count]).reshape(-1, 2).T.copy()
+    return xr.Dataset(
+        {
+            "angle": figure(angles, "rad", "grazing angle of the mode", "mode"),
+            "width": figure(widths, "rad", "full width at half depth", "mode"),
+            "reflectivity": figure(reflect(media, angles), "1", "reflectivity there", "mode"),
+        },
+        {"mode": np.arange(1, angles.size + 1)},
+        {"stack": str(stack), "photon_energy": energy, "polarization": polarization, "side": side},
+    )
+
+
+def modes(
+    stack: Stack, energy: q.Scalar, count: int = 3, *, polarization: str = "s", side: str = "top"
+) -> xr.Dataset:
+    """The `angle`, `width` and `reflectivity` of the first `count` modes, numbered from 1.
+
+    A mode is a minimum of the reflectivity. A resonance with no dip, as in a lossless or deeply
+    buried guide, counts too: its angle is where the stack stores most intensity.
+    """
+    stack, count = as_stack(stack), q.integer(count, "The mode number", 1, 1000)
+    found = find(
+        stack,
+        q.scalar(energy, "The photon energy", q.PHOTON_ENERGY),
+        count,
+        q.choice(polarization, "polarization", ("s", "p")),
+        q.choice(side, "side", ("top", "substrate")),
+    )
+    if found.sizes["mode"] < count:
+        raise InputError(
+            f"This stack has {found.sizes['mode']} modes, so there is no mode {count}. "
+            "Ask for fewer, or give the angle itself, such as '3.3 mrad'."
+        )
+    return found

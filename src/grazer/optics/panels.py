@@ -1,0 +1,78 @@
+"""Adaptive Gauss-Legendre panels on the real axis."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from grazer._base.arrays import Array
+from grazer.errors import ConvergenceError
+from grazer.kernels.gaussian import RULES
+from grazer.optics.media import batches
+
+ORDER = 24
+NODES, WEIGHTS = RULES[ORDER, :, :ORDER]
+_TO_LEGENDRE = legendre.legvander(NODES, ORDER - 1) * WEIGHTS[:, None] * (np.arange(ORDER) + 0.5)
+
+
+def nodes(panels: Array) -> Array:
+    """For panels[i] = (low, high), all their nodes in one row."""
+    return np.asarray((panels[:, :1] + np.diff(panels) * (1 + NODES) / 2).ravel())
+
+
+def weights(panels: Array) -> Array:
+    return np.asarray((np.diff(panels) * WEIGHTS / 2).ravel())
+
+
+def partial_weights(panel: Array, low: Array, high: Array) -> Array:
+    """weights[node, j] that integrate over the part of one panel from low[j] to high[j]."""
+    half = (panel[1] - panel[0]) / 2
+    ends = np.clip((np.stack([low, high]) - panel[0]) / half - 1, -1, 1)
+    primitives = legendre.legval(ends, legendre.legint(_TO_LEGENDRE.T))
+    return np.asarray(half * (primitives[:, 1] - primitives[:, 0]))
+
+
+def even(low: float, high: float, count: int) -> Array:
+    edges = np.linspace(low, high, count + 1)
+    return np.column_stack([edges[:-1], edges[1:]])
+
+
+def by_panel(values: Array) -> Array:
+    return values.reshape(*values.shape[:-1], -1, ORDER)
+
+
+def unresolved(values: Array) -> Array:
+    """Per panel, the size of what a polynomial misses of values[..., node].
+
+    A pole too narrow for the nodes still shows, at its full weight, through its 1/x tails.
+    """
+    last = by_panel(values).reshape(-1, ORDER) @ _TO_LEGENDRE[:, -2:].astype(values.dtype)
+    missed = abs(last).sum(axis=-1).reshape(*values.shape[:-1], -1)
+    return np.asarray(missed)
+
+
+def refine(
+    mean_error: Callable[[Array], Array], panels: Array, error: float, cost: int, limit: int
+) -> tuple[Array, float]:
+    """Halve panels until their errors sum to at most `error`; return them sorted, and the sum.
+
+    `mean_error(nodes)` gives each panel's error per unit length, from `cost` numbers per node.
+    """
+    done, errors = np.empty((0, 2)), np.empty(0)
+    while (len(done) + len(panels)) * ORDER <= limit:
+        parts = [mean_error(nodes(panels[part])) for part in batches(len(panels), cost * ORDER)]
+        done = np.concatenate([done, panels])
+        errors = np.concatenate([errors, np.concatenate(parts) * np.diff(panels)[:, 0]])
+        if errors.sum() <= error:
+            return done[done[:, 0].argsort()], float(errors.sum())
+        split = errors > max(error / len(done), 1e-3 * errors.max())
+        low, high = done[split].T
+        if not split.any() or ((high - low) < 1e-14 * abs(high)).any():
+            break
+        middle = (low + high) / 2
+        panels = np.column_stack([np.append(low, middle), np.append(middle, high)])
+        done, errors = done[~split], errors[~split]
+    raise ConvergenceError(
+        f"The integral over angles has not converged with {limit:.2g} plane waves. Raise tol, "
+        "move the window closer to the beam, or smooth any jump in the beam's spectrum."
+    )

@@ -1,0 +1,165 @@
+"""Plane waves: reflectivity, transmission and the standing wave."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from grazer._base import quantity as q
+from grazer._base.arrays import Array, Axis, axis, check_size, labelled
+from grazer.errors import ConvergenceError
+from grazer.kernels import layers
+from grazer.kernels.jit import in_parts
+from grazer.optics.axes import Compressed
+from grazer.optics.media import SECONDS_PER_WAVE, Media, batches, sines_of
+from grazer.sample.stack import Stack, as_stack
+
+ROUNDING = 1e-12
+# Névot-Croce is an expansion in σ times the critical wavenumber of the step.
+_NEVOT_CROCE_LIMIT = 0.3
+
+
+class _Request:
+    """The checked arguments of a plane-wave function."""
+
+    def __init__(
+        self, stack: Stack, energy: q.Scalar, angle: Any, polarization: str, side: str, tol: float
+    ) -> None:
+        self.stack = as_stack(stack)
+        self.energy = q.scalar(energy, "The photon energy", q.PHOTON_ENERGY)
+        self.angle = axis(angle, "angle", q.ANGLE)
+        self.polarization = q.choice(polarization, "polarization", ("s", "p"))
+        self.side = q.choice(side, "side", ("top", "substrate"))
+        self.tol = reachable(tol)
+        self.sharp = Media(self.stack, self.energy, self.polarization, self.side)
+
+    def converged(self, compute: Callable[[Media], Array]) -> tuple[Array, float]:
+        """`compute` on ever finer slices of the rough interfaces, and its error."""
+        if not self.sharp.is_rough:
+            return compute(self.sharp), ROUNDING
+        sine, before = math.sin(self.angle.values.max()), None
+        for level in range(5):
+            slicing = max(self.tol * 8 / 16**level, 1e-15), sine
+            values = compute(Media(self.stack, self.energy, self.polarization, self.side, slicing))
+            # Each level gains a factor of 16 or more, so a quarter of the change is safe.
+            if before is not None and (error := abs(values - before).max() / 4) <= self.tol:
+                return values, float(error) + ROUNDING
+            before = values
+        raise ConvergenceError("The rough interfaces do not converge at this tol. Raise tol.")
+
+    def result(
+        self, values: Array, name: str, error: float, *more: Axis, **attrs: str
+    ) -> xr.DataArray:
+        inputs = {"stack": str(self.stack), "photon_energy": self.energy, "side": self.side}
+        details = {"units": "1", "polarization": self.polarization, "error_estimate": error}
+        return labelled(values, [self.angle, *more], name, inputs | details | attrs)
+
+
+def reachable(tol: float) -> float:
+    if (tol := q.tolerance(tol)) < 10 * ROUNDING:
+        raise ConvergenceError(
+            f"tol = {tol:g} is below what double precision can promise here. Use 1e-11 or more."
+        )
+    return tol
+
+
+def reflect(media: Media, angles: Array, roughness: Array | None = None) -> Array:
+    out = np.empty(angles.size)
+    blur = np.zeros(len(media.table)) if roughness is None else roughness
+    seconds = SECONDS_PER_WAVE * angles.size * len(media.table)
+    in_parts(layers.reflect, angles.size, seconds, angles, media.table, blur, out)
+    return out
+
+
+def _nevot_croce_roughness(media: Media) -> Array | None:
+    """k·σ of each interface, or None where the factor cannot be trusted."""
+    blur = media.k * media.faces.roughness[:: -1 if media.is_flipped else 1]
+    chi = media.table[:, 0]
+    is_weak = (blur**2 * abs(chi[1:] - chi[:-1])).max() <= _NEVOT_CROCE_LIMIT**2
+    is_apart = (blur[1:] + blur[:-1] <= media.table[1:-1, 2].real * (1 + 1e-9)).all()
+    return blur if is_weak and is_apart else None
+
+
+def reflectivity(
+    stack: Stack,
+    energy: q.Scalar,
+    angle: Any,
+    *,
+    polarization: str = "s",
+    side: str = "top",
+    roughness: str = "auto",
+    tol: float = 1e-6,
+) -> xr.DataArray:
+    """|r|² against the grazing `angle`, without the narrow line.
+
+    `roughness="auto"` uses Névot-Croce factors, as fitting programs do, where they hold, and the
+    graded profile elsewhere. `"profile"` always uses the profile, as every field in grazer does.
+    `tol` bounds the error of slicing that profile.
+    """
+    request = _Request(stack, energy, angle, polarization, side, tol)
+    angles, media = request.angle.values, request.sharp
+    model = q.choice(roughness, "roughness", ("auto", "profile"))
+    if not media.is_rough:
+        return request.result(reflect(media, angles), "reflectivity", ROUNDING, roughness="none")
+    if model == "auto" and (blur := _nevot_croce_roughness(media)) is not None:
+        values = reflect(media, angles, blur)
+        if values.max() <= 1 + ROUNDING:
+            return request.result(values, "reflectivity", ROUNDING, roughness="Nevot-Croce")
+    values, error = request.converged(lambda sliced: reflect(sliced, angles))
+    return request.result(values, "reflectivity", error, roughness="profile")
+
+
+def transmitted(media: Media, sines: Array, waves: Array) -> Array:
+    """The share of the power that crosses into the last medium, from `media.amplitudes`."""
+    flux = (waves[0, -1] * media.table[-1, 1]).real * abs(waves[1, -1]) ** 2
+    return np.asarray(flux / sines.real)
+
+
+def transmission(
+    stack: Stack,
+    energy: q.Scalar,
+    angle: Any,
+    *,
+    polarization: str = "s",
+    side: str = "top",
+    tol: float = 1e-6,
+) -> xr.DataArray:
+    """The share of the power that enters the substrate (from below: the vacuum)."""
+    request = _Request(stack, energy, angle, polarization, side, tol)
+    sines = sines_of(request.angle.values)
+
+    def compute(media: Media) -> Array:
+        parts = [sines[part] for part in batches(sines.size, 3 * len(media.table))]
+        return np.concatenate([transmitted(media, one, media.amplitudes(one)) for one in parts])
+
+    values, error = request.converged(compute)
+    return request.result(values, "transmission", error)
+
+
+def standing_wave(
+    stack: Stack,
+    energy: q.Scalar,
+    angle: Any,
+    z: Any,
+    *,
+    polarization: str = "s",
+    side: str = "top",
+    tol: float = 1e-6,
+) -> xr.DataArray:
+    """The mode function 𝓔(angle, z): the electric field along the incident polarisation.
+
+    The incident wave is exp(i k sin θ z): 1 at the surface (from below: at the substrate's top).
+    """
+    request = _Request(stack, energy, angle, polarization, side, tol)
+    depth = axis(z, "z", q.ACROSS)
+    check_size(depth.values.size, request.angle.values.size)
+    sines = sines_of(request.angle.values)
+
+    def compute(media: Media) -> Array:
+        depths = Compressed.in_depth(media, media.depth(depth.values), sines.real.max(), 1e-14)
+        return depths.expand(media.mode_functions(sines, depths.nodes), 0)
+
+    values, error = request.converged(compute)
+    return request.result(values.T, "standing_wave", error, depth)

@@ -1,0 +1,63 @@
+"""Integrals of intensity: over depth for one plane wave, and over a beam's plane waves."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from grazer._base.arrays import Array
+from grazer.light.beam import Beam
+from grazer.optics import panels
+from grazer.optics.media import Media, sines_of
+
+
+def intensity_integrals(media: Media, sines: Array, waves: Array) -> Array:
+    """∫|E|² dz through each inner medium, (medium, angle), from `media.amplitudes`."""
+    q, down, up = waves[:, 1:-1]
+    thickness = media.table[1:-1, 2:3].real
+    decay = np.maximum(q.imag * thickness, 1e-300)
+    own = (abs(down) ** 2 + abs(up) ** 2) * -np.expm1(-2 * decay) / (2 * decay)
+    shared = 2 * (down * up.conj()).real * np.exp(-decay) * np.sinc(q.real * thickness / math.pi)
+    if not media.is_p:
+        return np.asarray(thickness * (own + shared))
+    normal = (1 - sines.real**2) * (own + shared)
+    along = abs(q) ** 2 * (own - shared)
+    return np.asarray(thickness * (normal + along) * abs(media.table[1:-1, 1:2]) ** 2)
+
+
+def probe_depths(media: Media) -> Array:
+    """Depths at which any resonance of the stack shows: the surface, and two per layer."""
+    edges = np.sort(media.depth(media.faces.depths))
+    inside = edges[:-1, None] + np.diff(edges)[:, None] * np.array([0.19, 0.57])
+    return np.concatenate([edges[:1], inside.ravel(), edges[-1:]])
+
+
+def resolving_panels(
+    media: Media, start: Array, error: float, weight: Callable[[Array], Array]
+) -> Array:
+    """Panels of angles on which `weight` times any mode function is resolved."""
+    depths = probe_depths(media)
+
+    def mean_error(angles: Array) -> Array:
+        values = media.mode_functions(sines_of(angles), depths) * weight(angles)
+        return np.asarray(panels.unresolved(values).max(axis=0))
+
+    return panels.refine(mean_error, start, error, depths.size, 5_000_000)[0]
+
+
+def power_rule(media: Media, beam: Beam, error: float) -> tuple[Array, Array]:
+    """Angles that resolve the stack's modes, and the share of the beam's power at each."""
+    low, high = (math.asin(max(-1, min(1, k / media.k))) for k in beam._support(error**0.5)[:2])
+    low, high = max(0.0, beam.angle + low), min(math.pi / 2, beam.angle + high)
+    if high <= low:
+        return np.array([beam.angle]), np.zeros(1)
+
+    def density(angles: Array) -> Array:
+        offsets = angles - beam.angle
+        return np.asarray(
+            beam._power_density(media.k * np.sin(offsets)) * media.k * np.cos(offsets)
+        )
+
+    found = resolving_panels(media, panels.even(low, high, beam._panel_counts[0]), error, density)
+    angles = panels.nodes(found)
+    return angles, panels.weights(found) * density(angles)

@@ -1,0 +1,108 @@
+"""Rough interfaces as a graded profile, cut into homogeneous slices.
+
+The share of material from below interface m is F_m(z) = min(F_{m−1}, Φ((z − z_m)/σ_m)), with Φ the
+normal distribution. The minimum keeps every share positive where a rough interface reaches
+through a thin layer. Each step of the mesh becomes two slices whose indices make it a
+fourth-order Magnus step.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from grazer._base.arrays import Array
+from grazer._base.constants import MAX_SLICES
+from grazer.errors import ConvergenceError
+from grazer.sample.stack import Flat
+
+TAIL = 8.5  # Φ(−8.5) is below double precision
+
+
+class Interfaces(NamedTuple):
+    """The interfaces that matter. kinds[m] is the material below interface m."""
+
+    depths: Array
+    roughness: Array
+    kinds: Array
+    numbers: Array  # their indices in the stack
+
+
+def interfaces(flat: Flat) -> Interfaces:
+    """Without smooth layers of no thickness, and without interfaces inside one material."""
+    numbers = np.arange(flat.kinds.size)
+    if not flat.thickness.all():
+        numbers = np.flatnonzero(np.append((flat.thickness > 0) | (flat.roughness[:-1] > 0), True))
+    kinds = flat.kinds[numbers]
+    if not (changes := kinds[1:] != kinds[:-1]).all():
+        numbers = numbers[np.append(True, changes)]
+    return Interfaces(flat.depths[numbers], flat.roughness[numbers], flat.kinds[numbers], numbers)
+
+
+def crossings(faces: Interfaces) -> list[float]:
+    """The depths where the minimum switches from one interface to another."""
+    found = []
+    depths, widths = faces.depths, faces.roughness
+    if widths.min() == widths.max():
+        return []
+    for gap in range(1, depths.size):
+        distance = depths[gap:] - depths[:-gap]
+        if distance.min() > TAIL * widths.max():
+            break
+        contrast = widths[:-gap] - widths[gap:]
+        near = (distance <= 6.5 * abs(contrast)) & (contrast != 0)
+        found += list(depths[:-gap][near] + widths[:-gap][near] * distance[near] / contrast[near])
+    return found
+
+
+def mesh(faces: Interfaces, steps: Array, fastest: float, error: float) -> Array:
+    """The edges of the Magnus steps. `steps` is |Δ(k²χ)| at each interface."""
+    from scipy.special import ndtr, ndtri
+
+    rough = faces.roughness > 0
+    widths, steps = faces.roughness[rough], np.maximum(steps[rough], 1e-3 * steps.max() + 1.0)
+    # The constant is measured; every result is checked against a finer mesh besides.
+    spacing = np.minimum(np.cbrt(error * widths / (0.004 * steps)), 0.5 / fastest)
+    counts = np.ceil(6.3 * widths / spacing).astype(int) + 6
+    if 2 * counts.sum() > MAX_SLICES:
+        raise ConvergenceError(
+            f"The rough interfaces would need {2 * counts.sum():.2g} slices at this tolerance; "
+            f"the limit is {MAX_SLICES:.0e}. Raise tol, or make the deep interfaces smooth."
+        )
+    tail = ndtr(-min(TAIL, math.sqrt(2 * math.log(30 / error))) / 2.5)
+    shapes = {n: 2.5 * ndtri(np.linspace(tail, 1 - tail, n + 1)) for n in set(counts.tolist())}
+    zones = [
+        z + width * shapes[n]
+        for z, width, n in zip(faces.depths[rough], widths, counts, strict=True)
+    ]
+    return np.unique(np.concatenate([*zones, faces.depths[~rough], crossings(faces)]))
+
+
+def mix(faces: Interfaces, values: Array, points: Array) -> Array:
+    """A property with `values` per material, and 0 in vacuum, at ascending `points`."""
+    from scipy.special import ndtr
+
+    jumps = np.diff(values[faces.kinds], prepend=0)
+    lows = np.maximum.accumulate(np.searchsorted(points, faces.depths - TAIL * faces.roughness))
+    highs = np.maximum.accumulate(np.searchsorted(points, faces.depths + TAIL * faces.roughness))
+    share = np.ones(points.size)
+    # Below its zone, an interface has made its whole jump.
+    passed = np.searchsorted(highs, np.arange(points.size), "right")
+    total = np.append(0, values[faces.kinds])[passed]
+    for depth, width, jump, low, high in zip(*faces[:2], jumps, lows, highs, strict=True):
+        if width > 0:
+            share[low:high] = np.minimum(share[low:high], ndtr((points[low:high] - depth) / width))
+        total[low:high] += jump * share[low:high]
+    return np.asarray(total)
+
+
+def slices(faces: Interfaces, values: Array, edges: Array) -> Array:
+    """A property in each half of each step."""
+    gauss = 0.5 + np.array([-0.5, 0.5]) / math.sqrt(3)
+    points = (edges[:-1, None] + np.diff(edges)[:, None] * gauss).ravel()
+    first, second = mix(faces, values + 0j, points).reshape(-1, 2).T
+    mean, tilt = (first + second) / 2, (second - first) / math.sqrt(3)
+    # The tilt extrapolates, and must not turn loss into gain.
+    mean.imag = np.maximum(mean.imag, 0)
+    tilt.imag = np.clip(tilt.imag, -mean.imag, mean.imag)
+    return np.column_stack([mean - tilt, mean + tilt]).ravel()

@@ -1,0 +1,1 @@
+"""Materials, transitions and stacks."""

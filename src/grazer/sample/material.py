@@ -1,0 +1,209 @@
+"""What a layer is made of."""
+
+import functools
+from dataclasses import dataclass
+
+from grazer._base import quantity as q
+from grazer._base.constants import AVOGADRO
+from grazer._base.frozen import Frozen
+from grazer.errors import InputError, _warn
+from grazer.sample import formula as formulas
+from grazer.sample import tables
+from grazer.sample import transition as lines
+from grazer.sample.transition import Transition
+
+_INDEX_PART = q.Range("number", -0.2, 0.2, ())
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Material(Frozen):
+    """A material by its formula: 'Pt', 'B4C', '57Fe', '57Fe2O3' or 'vacuum'.
+
+    Naming a Mössbauer isotope makes it resonant, and fully enriched unless `enrichment` says
+    otherwise. `transition` makes any other material resonant, at natural abundance. `density` is
+    the mass density as enriched; the default keeps the natural material's atoms per volume.
+    `delta` and `beta` replace the tables at every photon energy: n = 1 − delta + i·beta.
+    """
+
+    formula: str | None
+    density: float | None
+    enrichment: float | None
+    lamb_moessbauer: float
+    transition: Transition | None
+    delta: float | None
+    beta: float | None
+    name: str
+
+    def __init__(
+        self,
+        formula: str | None,
+        density: q.Scalar = None,
+        *,
+        enrichment: q.Scalar = None,
+        lamb_moessbauer: q.Scalar = 1.0,
+        transition: Transition | str | None = None,
+        delta: float | None = None,
+        beta: float | None = None,
+        name: str | None = None,
+    ) -> None:
+        if isinstance(formula, str) and formula.strip().lower() == "vacuum":
+            formula, name, delta, beta = None, name or "vacuum", delta or 0.0, beta or 0.0
+        if not isinstance(formula, str) and (formula is not None or delta is None):
+            raise InputError(f"A material needs a formula as text, such as 'Pt'; got {formula!r}.")
+        parsed = None if formula is None else formulas.parse(formula)
+        name = str(name or (parsed.text if parsed else "own index"))
+        self._set(
+            formula=parsed and parsed.text,
+            name=name,
+            lamb_moessbauer=q.scalar(lamb_moessbauer, f"{name}: lamb_moessbauer", q.FRACTION),
+        )
+        self._set_index(delta, beta)
+        if parsed is not None:
+            self._set_composition(parsed, density, enrichment, transition)
+        elif (density, enrichment, transition) != (None, None, None):
+            raise InputError(f"{name}: density, enrichment and transition need a formula too.")
+        else:
+            self._set(density=None, enrichment=None, transition=None, _atoms=(), _resonant=0.0)
+
+    @classmethod
+    def from_index(cls, delta: float, beta: float, *, name: str | None = None) -> "Material":
+        """A non-resonant material with n = 1 − delta + i·beta. delta may be negative."""
+        return cls(None, delta=q.scalar(delta, "delta", _INDEX_PART), beta=beta, name=name)
+
+    def _set_index(self, delta: float | None, beta: float | None) -> None:
+        if (delta is None) != (beta is None):
+            raise InputError(f"{self.name}: give both delta and beta, or neither.")
+        if delta is not None:
+            delta = q.scalar(delta, f"{self.name}: delta", _INDEX_PART)
+            beta = q.scalar(beta, f"{self.name}: beta", _INDEX_PART)
+            if beta < 0:
+                raise InputError(
+                    f"{self.name}: beta is negative. The convention is n = 1 − δ + iβ with "
+                    f"exp(−iωt), so an absorber has β ≥ 0. Give beta = {-beta:g}."
+                )
+        self._set(delta=delta, beta=beta)
+
+    def _set_composition(
+        self,
+        parsed: formulas.Formula,
+        density: q.Scalar,
+        enrichment: q.Scalar,
+        transition: Transition | str | None,
+    ) -> None:
+        line = lines.transition(transition) if transition is not None else _named_line(parsed)
+        carriers = _carriers(parsed, line)
+        if enrichment is not None:
+            if not carriers:
+                raise InputError(f"{self.name}: enrichment needs one isotope, as in '57Fe'.")
+            enrichment = q.scalar(enrichment, f"{self.name}: enrichment", q.FRACTION)
+        elif line is not None:
+            enrichment = 1.0 if carriers[0].isotope else lines.natural_abundance(line)
+            if enrichment is None:
+                raise InputError(f"{self.name}: give the enrichment, the share of resonant atoms.")
+        natural_mass = sum(atom.amount * atom.natural_mass for atom in parsed.atoms)
+        mass = sum(atom.amount * atom.mass for atom in parsed.atoms)
+        if enrichment is not None:  # the rest of the element has the natural mass
+            mass -= (1 - enrichment) * sum(a.amount * (a.mass - a.natural_mass) for a in carriers)
+        if density is None and parsed.natural_density is None:
+            other = parsed.text.title()
+            hint = f" Or did you mean {other!r}?" if len(other) == 2 else ""
+            raise InputError(
+                f"The density of {parsed.text} is not known. Give one, such as "
+                f"density = '2.5 g/cm^3'.{hint}"
+            )
+        if density is None:
+            density = (parsed.natural_density or 0) * mass / natural_mass
+        else:
+            # A bare 2.26 is a gas in SI; gases have to come with their unit.
+            has_unit = isinstance(density, str) or hasattr(density, "magnitude")
+            allowed = q.DENSITY if has_unit else q.DENSITY._replace(low=30.0)
+            density = q.scalar(density, f"{self.name}: density", allowed)
+        units = density / (mass * 1e-3) * AVOGADRO
+        self._set(
+            density=density,
+            enrichment=enrichment,
+            transition=line,
+            _atoms=tuple((atom.number, atom.amount * units) for atom in parsed.atoms),
+            _resonant=units * sum(a.amount for a in carriers) * (enrichment or 0) if line else 0.0,
+        )
+
+    @property
+    def atom_density(self) -> float:
+        """Atoms per m³; 0 where only the index is known."""
+        return float(sum(density for _, density in self.__dict__["_atoms"]))
+
+    @property
+    def resonant_density(self) -> float:
+        """Resonant nuclei per m³."""
+        return float(self.__dict__["_resonant"])
+
+    def refractive_index(self, energy: q.Scalar) -> complex:
+        """n = 1 − δ + iβ at this photon energy, without the narrow line."""
+        response = self._response(q.scalar(energy, "energy", q.PHOTON_ENERGY))
+        return complex(1 - response.delta, response.beta)
+
+    def _response(self, energy: float) -> tables.Response:
+        if self.delta is None or self.beta is None:
+            response = tables.response(self.__dict__["_atoms"], energy)
+            if response.edge_warning:
+                _warn(response.edge_warning)
+            return response
+        return tables.Response(self.delta, self.beta, self.beta, "")
+
+    def __repr__(self) -> str:
+        parts = [repr(self.formula)]
+        if self.density is not None:
+            parts.append(f"density='{self.density / 1e3:.6g} g/cm^3'")
+        if self.transition is not None:
+            parts.append(f"transition={self.transition.name!r}, enrichment={self.enrichment:g}")
+            parts.append(f"lamb_moessbauer={self.lamb_moessbauer:g}")
+        if self.delta is not None:
+            parts.append(f"delta={self.delta!r}, beta={self.beta!r}")
+        if self.name != self.formula:
+            parts.append(f"name={self.name!r}")
+        return f"Material({', '.join(parts)})"
+
+
+def _named_line(parsed: formulas.Formula) -> Transition | None:
+    names = {f"{atom.isotope}{atom.symbol}" for atom in parsed.atoms}
+    found = [line for line in lines.transitions() if line.name in names]
+    if len(found) > 1:
+        raise InputError(f"{parsed.text} has several resonant isotopes. Choose with transition=.")
+    return found[0] if found else None
+
+
+def _carriers(parsed: formulas.Formula, line: Transition | None) -> list[formulas.Atom]:
+    """The atoms that the enrichment refers to."""
+    isotopes = [atom for atom in parsed.atoms if atom.isotope]
+    if line is None:
+        return isotopes if len(isotopes) == 1 else []
+    named = [atom for atom in isotopes if f"{atom.isotope}{atom.symbol}" == line.name]
+    if named:
+        return named
+    if line.element is None and (len(parsed.atoms) == 1 or len(isotopes) == 1):
+        return isotopes or list(parsed.atoms)
+    is_isotope_line = line.name[:1].isdigit() and line.dipole is None
+    carriers = [
+        atom
+        for atom in parsed.atoms
+        if atom.symbol == line.element and not (atom.isotope and is_isotope_line)
+    ]
+    if not carriers:
+        raise InputError(
+            f"No atom of {parsed.text} carries the transition {line.name!r}. "
+            "Check the formula, or set the transition's element."
+        )
+    return carriers
+
+
+@functools.lru_cache(maxsize=1024)
+def _by_formula(formula: str) -> Material:
+    return Material(formula)
+
+
+def as_material(given: Material | str) -> Material:
+    if isinstance(given, Material):
+        return given
+    if not isinstance(given, str):
+        raise InputError(f"Expected a formula or a gz.Material, not {repr(given)[:60]}.")
+    return _by_formula(given)

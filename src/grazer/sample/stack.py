@@ -1,0 +1,238 @@
+"""Layers, and the stack that they form on a substrate."""
+
+import functools
+import html
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grazer._base import quantity as q
+from grazer._base.constants import MAX_LAYERS
+from grazer._base.frozen import Frozen
+from grazer.errors import InputError
+from grazer.sample import notation
+from grazer.sample.material import Material, as_material
+from grazer.sample.transition import Transition
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Layer(Frozen):
+    """A film. `roughness` is the rms roughness of its upper interface."""
+
+    material: Material
+    thickness: float
+    roughness: float
+
+    def __init__(
+        self, material: Material | str, thickness: q.Scalar, roughness: q.Scalar = 0.0
+    ) -> None:
+        material = as_material(material)
+        self._set(
+            material=material,
+            thickness=q.scalar(thickness, f"The thickness of {material.name}", q.THICKNESS),
+            roughness=q.scalar(roughness, f"The roughness of {material.name}", q.ROUGHNESS),
+        )
+
+
+class Flat(NamedTuple):
+    """A stack as arrays. Interface i is the top of layer i; the last is the substrate's."""
+
+    materials: tuple[Material, ...]  # each once
+    kinds: NDArray[np.int64]  # for each layer and the substrate, an index into `materials`
+    depths: NDArray[np.float64]
+    roughness: NDArray[np.float64]
+    thickness: NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Stack(Frozen):
+    """Layers from the top down, on a half-infinite substrate, under vacuum.
+
+    Repeats are Python's: `[cap] + 20 * [spacer, mirror]`. `length` is the sample's length along
+    the beam; it is only used to warn of a footprint that does not fit.
+    """
+
+    layers: tuple[Layer, ...]
+    substrate: Material
+    substrate_roughness: float
+    length: float | None
+
+    def __init__(
+        self,
+        layers: Iterable[Layer],
+        substrate: Material | str,
+        substrate_roughness: q.Scalar = 0.0,
+        *,
+        length: q.Scalar = None,
+    ) -> None:
+        layers = tuple(layers) if isinstance(layers, Iterable) else (layers,)
+        if not all(isinstance(layer, Layer) for layer in layers):
+            raise InputError("A stack takes a list of gz.Layer. For text, use gz.Stack.parse.")
+        if len(layers) > MAX_LAYERS:
+            raise InputError(f"The stack has {len(layers)} layers; the limit is {MAX_LAYERS}.")
+        self._set(
+            layers=layers,
+            substrate=as_material(substrate),
+            substrate_roughness=q.scalar(substrate_roughness, "substrate_roughness", q.ROUGHNESS),
+            length=None if length is None else q.scalar(length, "length", q.SAMPLE_LENGTH),
+        )
+        self._set(_flat=self._flattened(), _text=self._describe())
+
+    @classmethod
+    def parse(cls, text: str, materials: Mapping[str, Material] | None = None) -> "Stack":
+        """Read `Pt 2.5 nm / 20 x (C 3 nm / Pt 1 nm rough 0.3 nm) / Si`: top first, substrate last.
+
+        A name that is a key of `materials` stands for that material.
+        """
+        *entries, last = notation.parse(text)
+        lookup = functools.partial(named_material, materials=materials or {})
+        made: dict[notation.Entry, Layer] = {}
+        for index, entry in enumerate(entries):
+            if entry not in made:
+                try:
+                    made[entry] = Layer(lookup(entry[0]), entry.thickness, entry.roughness or 0.0)
+                except InputError as error:
+                    raise InputError(f"layers[{index}]: {error}") from None
+        return cls([made[entry] for entry in entries], lookup(last[0]), last.roughness or 0.0)
+
+    @classmethod
+    def from_orso(cls, text: str) -> "Stack":
+        """Read a sample model in the ORSO model language (YAML), with no network access."""
+        from grazer.sample import orso
+
+        rows = orso.read(text)
+        return cls([Layer(*row) for row in rows[:-1]], rows[-1][0], rows[-1][2])
+
+    def to_orso(self, energy: q.Scalar = None) -> str:
+        """This stack in the ORSO model language. A material with its own index needs `energy`."""
+        from grazer.sample import orso
+
+        rows = [(layer.material, layer.thickness, layer.roughness) for layer in self.layers]
+        return orso.write([*rows, (self.substrate, 0.0, self.substrate_roughness)], energy)
+
+    @property
+    def interfaces(self) -> NDArray[np.float64]:
+        """The depth of the top of each layer, and of the substrate."""
+        return self._arrays.depths.copy()
+
+    @property
+    def _arrays(self) -> Flat:
+        flat: Flat = self.__dict__["_flat"]
+        return flat
+
+    def _flattened(self) -> Flat:
+        media = [layer.material for layer in self.layers] + [self.substrate]
+        places: dict[Material, int] = {}
+        kinds = np.array([places.setdefault(one, len(places)) for one in media], dtype=np.int64)
+        thickness = np.array([0.0] + [layer.thickness for layer in self.layers])
+        roughness = [layer.roughness for layer in self.layers] + [self.substrate_roughness]
+        return Flat(tuple(places), kinds, thickness.cumsum(), np.array(roughness), thickness[1:])
+
+    def _resonant(self, energy: float | None = None) -> tuple[Transition, list[int]]:
+        """The transition nearest to `energy`, and the layers that have it."""
+        lines = {layer.material.transition for layer in self.layers} - {None}
+        found = sorted((line for line in lines if line), key=lambda line: line.energy)
+        if not found:
+            raise InputError(
+                "No layer of the stack is resonant (the substrate does not count). Name the "
+                "isotope, as in '57Fe 2 nm', or give a layer's material a transition."
+            )
+        if energy is None and len(found) > 1:
+            names = " and ".join(line.name for line in found)
+            raise InputError(f"The stack has the transitions {names}. Give the photon energy.")
+        line = min(found, key=lambda line: abs(line.energy - (energy or 0)))
+        return line, [i for i, layer in enumerate(self.layers) if layer.material.transition == line]
+
+    def _layer_index(self, layer: int | None, energy: float) -> int:
+        """`layer` checked, or the one resonant layer."""
+        if layer is not None:
+            count = len(self.layers)
+            return q.integer(layer, "layer (counted from 0)", -count, count - 1) % count
+        try:
+            _, indices = self._resonant(energy)
+        except InputError as error:
+            raise InputError(f"{error} Or choose a layer by its index.") from None
+        if len(indices) > 1:
+            raise InputError(f"Layers {indices[:8]} are all resonant. Choose one with layer=.")
+        return indices[0]
+
+    def _centre(self, index: int) -> float:
+        return float(self._arrays.depths[index]) + self.layers[index].thickness / 2
+
+    def _describe(self) -> str:
+        def rough(value: float) -> str:
+            return f" rough {value * 1e9:.6g} nm" if value else ""
+
+        parts = [
+            f"{layer.material.name} {layer.thickness * 1e9:.6g} nm{rough(layer.roughness)}"
+            for layer in self.layers
+        ]
+        return " / ".join([*parts, self.substrate.name + rough(self.substrate_roughness)])
+
+    def __str__(self) -> str:
+        return str(self.__dict__["_text"])
+
+    def __repr__(self) -> str:
+        text = str(self)
+        return (
+            f"<Stack {text if len(text) < 400 else f'{text[:300]} … ({len(self.layers)} layers)'}>"
+        )
+
+    def _rows(self) -> list[tuple[str, ...]]:
+        """A table for people: its heading, then at most 40 layers, then the substrate."""
+
+        def row(label: str, material: Material, thickness: str, rough: float) -> tuple[str, ...]:
+            density = q.pretty(material.density, "density") if material.density else ""
+            if material.delta is not None:
+                density = f"δ = {material.delta:.5g}, β = {material.beta:.4g}"
+            line = material.transition
+            resonance = f"{line.name}, {(material.enrichment or 0) * 100:.4g} %" if line else ""
+            return label, material.name, thickness, q.pretty(rough, "length"), density, resonance
+
+        rows: list[tuple[str, ...]] = [
+            ("layer", "material", "thickness", "roughness", "density or index", "resonant")
+        ]
+        for index, layer in enumerate(self.layers[:40]):
+            thickness = q.pretty(layer.thickness, "length")
+            rows.append(row(str(index), layer.material, thickness, layer.roughness))
+        if len(self.layers) > 40:
+            rows.append(("…", f"{len(self.layers) - 40} more", "", "", "", ""))
+        return [*rows, row("substrate", self.substrate, "∞", self.substrate_roughness)]
+
+    def _repr_html_(self) -> str:
+        lines = [
+            "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row)
+            for index, row in enumerate(self._rows())
+            for tag in ["td" if index else "th"]
+        ]
+        return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
+
+
+def named_material(name: str, materials: Mapping[str, Material]) -> Material:
+    """The material of that name; a key in another spelling of the same formula counts too."""
+    if name in materials:
+        return as_material(materials[name])
+    for key, material in materials.items():
+        if same_formula(key, name):
+            return as_material(material)
+    return as_material(name)
+
+
+def same_formula(one: str, other: str) -> bool:
+    from grazer.sample.formula import parse
+
+    try:
+        return parse(one).text == parse(other).text
+    except InputError:
+        return False
+
+
+def as_stack(given: Stack | str) -> Stack:
+    if isinstance(given, str):
+        return Stack.parse(given)
+    if not isinstance(given, Stack):
+        raise InputError(f"Expected a gz.Stack, not {repr(given)[:60]}. Check the argument order.")
+    return given
