@@ -12,7 +12,7 @@ import numpy as np
 
 from grazer.kernels.chebyshev import ORDER
 from grazer.kernels.jit import kernel
-from grazer.kernels.lanes import exp_i, load, modulus, norm, root, small_sine, spread, store
+from grazer.kernels.lanes import exp_i, fetch, keep, larger, load, modulus, norm, root, small_sine, spread, store
 from grazer.kernels.layers import Complex, Real
 from grazer.kernels.vector_math import WIDTH
 
@@ -37,6 +37,12 @@ def _legendre_rules() -> Real:
 
 
 RULES = _legendre_rules()
+_SIDEWAYS_MASS = 2 * np.exp(-(np.arange(7.0) ** 2)) / math.sqrt(math.pi)
+TERMS = 4  # of the series in θ for the sideways integral
+_SAMPLES = 2.5 * np.cos(np.pi * (np.arange(TERMS) + 0.5) / TERMS)
+_TO_SERIES = np.linalg.inv(np.vander(_SAMPLES, increasing=True))
+# Σ |weight| |Δ/θ_div|^r, doubled for what the series leaves out.
+_MOMENTS = np.array([2 * math.gamma((r + 1) / 2) / math.sqrt(math.pi) for r in range(TERMS)])
 
 
 @kernel
@@ -106,14 +112,15 @@ def path(
 
 @kernel
 def waves(
-    nodes: Complex, count: int, angle: float, divergence: float, depth: float, out: Complex
+    nodes: Complex, count: int, angle: float, divergence: float, lag: float, depth: float, out: Complex
 ) -> float:
     """Fill out[0] with sin θ, out[1] with κ/k, and out[2 + r] with weight × (Δ/θ_div)^r.
 
-    `depth` is k·z_f. Returns the weighted ORDER-norm of κ/k, which sets the node spacing in x.
+    `depth` is k·z_f. A wave n divergences to the side falls behind by lag·n² per unit x.
+    Returns the weighted ORDER-norm of the wavenumber along x, which sets the node spacing.
     """
     sin_in, cos_in = math.sin(angle), math.cos(angle)
-    scale, moment = divergence * (sin_in + divergence), 0.0
+    scale, moment = divergence * (sin_in + divergence) + lag, 0.0
     for i in range(0, count, WIDTH):
         offset, step = load(nodes, i, count - i), load(nodes, nodes.shape[1] + i, count - i)
         sin, half = small_sine(offset), small_sine(offset * 0.5)
@@ -128,49 +135,56 @@ def waves(
             weight = weight * offset * (1 / divergence)
     for i in range(count):
         mass = abs(nodes[1, i].real) * math.exp(-((nodes[0, i].real / divergence) ** 2))
-        moment += mass * (out[1, i].real / scale) ** ORDER
+        for n in range(7):
+            moment += mass * _SIDEWAYS_MASS[n] * ((out[1, i].real - lag * n * n) / scale) ** ORDER
     return float(scale * (moment / (divergence * math.sqrt(math.pi))) ** (1 / ORDER))
 
 
 @kernel
 def sideways(
-    offsets: Real,
-    angle: float,
-    divergence: float,
-    width: complex,
-    x: Real,
-    y: Real,
-    out: Complex,
-    neglected: Real,
+    angle: float, divergence: float, width: complex, x: Real, y: Real, out: Complex, sizes: Real
 ) -> None:
-    """out[offset, y, x]: the integral over k_y, which is 1 at the focus.
+    """out[r, y, x]: the integral over k_y, which is 1 at the focus, as a series in Δ/θ_div.
 
-    It is Gaussian up to terms in k_y⁴, which enter to first order. `neglected[x]` becomes the
-    size of the second order. `width` is (k w_y)²/4, complex for an astigmatic beam.
+    It is Gaussian up to terms in k_y⁴, which enter to first order. sizes[r, x] grows to what
+    term r adds to the field, and the last row to the size of the second order. `width` is
+    (k w_y)²/4, complex for an astigmatic beam.
     """
-    scale = 1j * cmath.sqrt(width)
-    sin_in = math.sin(angle)
-    worst = np.empty(WIDTH)
-    for n in range(len(offsets)):
-        cos = math.cos(angle + offsets[n])
-        tilt = 2 * math.sin(offsets[n]) * sin_in / divergence**2
-        jacobian = math.sin(angle + offsets[n]) * sin_in / (2 * cos**2 * math.cos(offsets[n]))
-        for j in range(0, len(x), WIDTH):
-            count = len(x) - j
-            drift = load(x, j, count) * 1j + tilt
+    scale, sin_in = -1j * cmath.sqrt(width), math.sin(angle)
+    setup = np.empty((TERMS, 3))
+    for n in range(TERMS):
+        offset = divergence * _SAMPLES[n]
+        setup[n, 0] = cos = math.cos(angle + offset)
+        setup[n, 1] = 2 * math.sin(offset) * sin_in / divergence**2
+        setup[n, 2] = math.sin(angle + offset) * sin_in / (2 * cos**2 * math.cos(offset))
+    work = np.empty(4 * TERMS * WIDTH, np.complex128)
+    for j in range(0, len(x), WIDTH):
+        count = len(x) - j
+        for n in range(TERMS):
+            cos, drift = setup[n, 0], load(x, j, count) * 1j + setup[n, 1]
             variance = 0.5 / (drift * (0.5 / cos) + width)
             quartic = drift * (0.125 / cos**3) + (sin_in / (2 * cos * divergence)) ** 2
+            keep(work, 4 * n * WIDTH, variance)
+            keep(work, (4 * n + 1) * WIDTH, quartic)
             # `root` has Im >= 0; of the negated value, that is i times the principal root.
-            height = root(variance * -2.0) * (0.0 - scale)
-            for i in range(len(y)):
+            keep(work, (4 * n + 2) * WIDTH, root(variance * -2.0) * scale)
+        for i in range(len(y)):
+            for n in range(TERMS):
+                variance, quartic = fetch(work, 4 * n * WIDTH), fetch(work, (4 * n + 1) * WIDTH)
                 mean2 = variance * variance * -(y[i] ** 2)
-                second = mean2 + variance
                 fourth = mean2 * (mean2 + variance * 6.0) + variance * variance * 3.0
-                value = height * exp_i(variance * (0.5j * y[i] ** 2))
-                corrected = value * (second * jacobian - quartic * fourth + 1.0)
-                store(out, (n * len(y) + i) * len(x) + j, count, corrected)
-                extent = modulus(mean2) + modulus(variance) * 3.0
-                small = (modulus(quartic) * extent + spread(0.5 / cos**2)) * extent
-                store(worst, 0, WIDTH, modulus(value) * norm(small))
-                for lane in range(min(count, WIDTH)):
-                    neglected[j + lane] = max(neglected[j + lane], worst[lane])
+                value = fetch(work, (4 * n + 2) * WIDTH) * exp_i(variance * (0.5j * y[i] ** 2))
+                correction = (mean2 + variance) * setup[n, 2] - quartic * fourth + 1.0
+                keep(work, (4 * n + 3) * WIDTH, value * correction)
+                if n == 0:  # the steepest sample
+                    extent = modulus(mean2) + modulus(variance) * 3.0
+                    small = (modulus(quartic) * extent + 0.5 / setup[0, 0] ** 2) * extent
+                    place, size = TERMS * len(x) + j, modulus(value) * norm(small)
+                    store(sizes, place, count, larger(load(sizes, place, count), size))
+            for r in range(TERMS):
+                term = spread(0.0)
+                for n in range(TERMS):
+                    term = term + fetch(work, (4 * n + 3) * WIDTH) * _TO_SERIES[r, n]
+                store(out, (r * len(y) + i) * len(x) + j, count, term)
+                place, size = r * len(x) + j, modulus(term) * _MOMENTS[r]
+                store(sizes, place, count, larger(load(sizes, place, count), size))

@@ -81,6 +81,11 @@ def _times(a: Pair, b: Pair) -> Pair:
     return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
 
 
+def _add_product(total: Pair, a: Pair, b: Pair) -> Pair:
+    """Ordered so that each term is one fused multiply-add."""
+    return total[0] + a[0] * b[0] - a[1] * b[1], total[1] + a[0] * b[1] + a[1] * b[0]
+
+
 def _over(a: Pair, b: Pair) -> Pair:
     scale = b[0].like(1.0) / (b[0] * b[0] + b[1] * b[1])
     return _times(a, (b[0] * scale, -b[1] * scale))
@@ -132,6 +137,8 @@ small_sine = _unary(_small_sine)
 sine = _unary(lambda a: (vector_math.cos_sin(a[0])[1], a[0].like(0.0)))  # of the real part
 norm = _unary(lambda a: (a[0] * a[0] + a[1] * a[1], a[0].like(0.0)))  # |a|²
 modulus = _unary(lambda a: ((a[0] * a[0] + a[1] * a[1]).call("sqrt"), a[0].like(0.0)))
+add_product = intrinsic(lambda _, total, a, b: _lowered(_add_product, total, a, b))
+larger = _binary(lambda a, b: (a[0].unless(a[0].below(b[0]), b[0]), a[0].like(0.0)))  # of reals
 at_least = _binary(_at_least)  # a, moved away from zero to the given distance
 
 

@@ -38,6 +38,20 @@ SCALAR, ALONG_P, SLOPE = 0, 1, 2
 
 
 @kernel
+def fill_media(chi: Complex, edges: Real, is_p: bool, media: Complex) -> None:
+    contrast = 1e-200
+    for j in range(len(chi)):
+        contrast = max(contrast, abs(chi[j].real) + abs(chi[j].imag))
+    for j in range(len(chi)):
+        inner = 0 < j < len(edges)
+        thickness = edges[j] - edges[j - 1] if inner else 0.0
+        media[j, 0], media[j, 2] = chi[j], thickness
+        media[j, 1] = 1 / (1 + chi[j]) if is_p else 1.0
+        # Small enough to change nothing, large enough to leave ten digits in down + up.
+        media[j, 3] = 1e-12 / max(thickness**2, 1 / contrast) if inner else 0.0
+
+
+@kernel
 def reflect(
     angles: Real, media: Complex, roughness: Real, out: Real, start: int, stop: int
 ) -> None:

@@ -1,32 +1,77 @@
-"""The pieces of a sum over plane waves that are not matrix products."""
+"""Sums over plane waves. They use no BLAS, whose idle threads would spin on the other cores."""
+
+import numpy as np
 
 from grazer.kernels.jit import kernel
-from grazer.kernels.lanes import exp_i, load, spread, store
+from grazer.kernels.lanes import add_product, exp_i, fetch, keep, load, spread, store
 from grazer.kernels.layers import Complex, Real
 from grazer.kernels.vector_math import WIDTH
 
-
-@kernel
-def apply_phases(rates: Complex, places: Real, terms: Complex) -> None:
-    """Multiply terms[i, j] by exp(i·rates[i]·places[j])."""
-    for i in range(len(rates)):
-        for j in range(0, len(places), WIDTH):
-            offset, count = i * len(places) + j, len(places) - j
-            phase = exp_i(load(places, j, count) * rates[i])
-            store(terms, offset, count, load(terms, offset, count) * phase)
+_RUN = 128  # angles whose phases stay in the first-level cache
 
 
 @kernel
-def combine(planes: Complex, sideways: Complex, out: Complex, start: int, stop: int) -> None:
-    """out[z, y, x] = Σ planes[r, z, x] sideways[r, y, x], for the given z."""
+def add_waves(
+    functions: Complex,
+    rates: Complex,
+    weights: Complex,
+    factors: Complex,
+    x: Real,
+    out: Complex,
+    start: int,
+    stop: int,
+) -> None:
+    """out[z, j] += Σ_i functions[z, i] exp(i rates[i] x[j]) Σ_r weights[r, i] factors[r, j].
+
+    `start` and `stop` count groups of WIDTH columns.
+    """
+    rows, columns = out.shape
+    terms = np.empty(_RUN * WIDTH, np.complex128)
+    local = np.empty(len(factors) * WIDTH, np.complex128)
+    for j in range(start * WIDTH, min(stop * WIDTH, columns), WIDTH):
+        count = columns - j
+        places = load(x, j, count)
+        for r in range(len(factors)):
+            keep(local, r * WIDTH, load(factors, r * columns + j, count))
+        for first in range(0, len(rates), _RUN):
+            run = min(_RUN, len(rates) - first)
+            for i in range(run):
+                weight = spread(0.0)
+                for r in range(len(factors)):
+                    weight = add_product(weight, fetch(local, r * WIDTH), weights[r, first + i])
+                keep(terms, i * WIDTH, weight * exp_i(places * rates[first + i]))
+            for z in range(0, rows, 2):
+                other = min(z + 1, rows - 1)
+                one, two = load(out, z * columns + j, count), load(out, other * columns + j, count)
+                for i in range(run):
+                    term, angle = fetch(terms, i * WIDTH), np.uint64(first + i)
+                    one = add_product(one, term, functions[z, angle])
+                    two = add_product(two, term, functions[other, angle])
+                store(out, z * columns + j, count, one)
+                store(out, other * columns + j, count, two)
+
+
+@kernel
+def combine(planes: Complex, factors: Complex, out: Complex, start: int, stop: int) -> None:
+    """out[z, y, x] = Σ planes[r, z, x] factors[r, y, x], for the given z."""
     depths, rows, columns = out.shape
-    for z in range(start, stop):
-        for y in range(rows):
-            for x in range(0, columns, WIDTH):
-                total = spread(0.0)
-                for r in range(len(planes)):
-                    plane = load(planes, (r * depths + z) * columns + x, columns - x)
-                    total = total + plane * load(
-                        sideways, (r * rows + y) * columns + x, columns - x
-                    )
-                store(out, (z * rows + y) * columns + x, columns - x, total)
+    for block in range(0, rows, 4):  # a few rows of `factors` stay in the cache for every z
+        for z in range(start, stop):
+            for y in range(block, min(block + 4, rows)):
+                for x in range(0, columns, WIDTH):
+                    count, total = columns - x, spread(0.0)
+                    for r in range(len(factors)):
+                        plane = load(planes, (r * depths + z) * columns + x, count)
+                        factor = load(factors, (r * rows + y) * columns + x, count)
+                        total = add_product(total, plane, factor)
+                    store(out, (z * rows + y) * columns + x, count, total)
+
+
+@kernel
+def largest(values: Complex) -> float:
+    """The largest modulus; NaN if any is."""
+    best = total = 0.0
+    for value in values.ravel():
+        size = value.real * value.real + value.imag * value.imag
+        best, total = max(best, size), total + size
+    return float(np.sqrt(best) + 0 * total)

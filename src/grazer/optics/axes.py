@@ -16,7 +16,7 @@ class Compressed:
     def __init__(
         self, points: Array, bands: Array, error: float, edges: Array | None = None
     ) -> None:
-        self.nodes, self.error = points, 0.0
+        self.nodes, self.size, self.error = points, points.size, 0.0
         self._order: Array | None = None
         self._panels: Array | None = None
         if points.size < 16:

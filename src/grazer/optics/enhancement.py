@@ -83,7 +83,7 @@ def first_window(stack: Stack, beam: Beam, z: Array) -> tuple[float, float]:
     angles = max(centre - 3 * divergence, centre / 3), centre, min(centre + 3 * divergence, 1.57)
     hits = [-focus / math.tan(angle) for angle in angles]
     half = 2.5 * size / math.sin(centre)
-    return min(hits) - half, max(hits) + half + 2 * deepest / math.tan(centre)
+    return min(hits) - half, max(hits) + 1.2 * half + 2 * deepest / math.tan(centre)
 
 
 def ridge(stack: Stack, beam: Beam, z: Array, tol: float, y: float = 0.0) -> Ridge:
@@ -99,7 +99,7 @@ def ridge(stack: Stack, beam: Beam, z: Array, tol: float, y: float = 0.0) -> Rid
         solution = synthesis.solve(stack, beam, (low, high), np.array([y]), watched, tol, along)
         values = solution.depths.expand(solution.values, 0)[:, 0]
         sizes = abs(values)
-        own, edge = sizes[: z.size], sizes.shape[1] // 5
+        own, edge = sizes[: z.size], sizes.shape[1] // 8
         peak = max(own.max(), 10 * tol)
         shares = own / np.maximum(own.max(axis=1, keepdims=True), max(0.03 * peak, 10 * tol))
         is_early, is_late = shares[:, :3].max() > 0.7, shares[:, -edge:].max() > 0.85

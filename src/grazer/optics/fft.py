@@ -18,7 +18,7 @@ from grazer.optics.synthesis import media_for, steepest_sine
 from grazer.optics.waves import check_not_vertical
 from grazer.sample.stack import Stack, as_stack
 
-_MOST_POINTS = 3_000_000
+_MOST_POINTS = 4_000_000
 _MENDED = 5
 Grid = tuple[int, int]
 
@@ -134,7 +134,7 @@ def _transform(
     sines = spectrum.sines[rows, columns] + 0j
     weights = (spectrum.profile * spectrum.jacobian * _horizon_weights(spectrum))[rows, columns]
     weights *= across.gain[rows] * along.gain[columns]
-    weights *= np.exp(-1j * sines * media.depth(np.array(beam.focus[2])))
+    weights *= np.exp(-1j * sines * media.depth(beam.focus[2]))
     out = np.empty((depths.size, y.size, x.size), complex)
     padded = np.zeros((across.length, along.length), complex)
     slots = across.slots[rows] * along.length + along.slots[columns]
@@ -170,7 +170,7 @@ def envelope(
     stack: Stack, beam: Beam, x: Array, y: Array, z: Array, tol: float, given: Grid | None
 ) -> tuple[Array, float, Grid]:
     """The envelope[z, y, x], its error, and the grid used."""
-    cut = tol / 300
+    cut = tol / 50
     media = media_for(stack, beam, tol / 16)
     x, y = media.k * (x - beam.focus[0]), media.k * (y - beam.focus[1])
     depths = Compressed.in_depth(media, media.depth(z), steepest_sine(beam, cut), cut / 30)
@@ -185,7 +185,7 @@ def envelope(
     def finer(grid: Grid) -> Grid:
         # An uneven factor moves every ghost; doubling would leave half of them in place.
         return int(2.3 * grid[0]), int(
-            (1.15 if isinstance(beam, GaussianBeam) else 1.7) * grid[1]
+            (1.05 if isinstance(beam, GaussianBeam) else 1.7) * grid[1]
         ) + 2
 
     grid, level = given or _first_grid(beam, media.k, x, y, depths.nodes, cut), 0
@@ -208,7 +208,7 @@ def envelope(
         if previous is not None:
             # Convergence is erratic at the horizon, so one small change is not trusted.
             change = float(abs(values - previous).max())
-            error, before = max(1.5 * change, before / 3) + 10 * cut, change
+            error, before = max(1.5 * change, before / 20) + 10 * cut, change
     media = media_for(stack, beam, tol / 16 / 3**level)
     return depths.expand(_transform(media, beam, grid, x, y, depths.nodes, cut), 0), error, grid
 
@@ -229,7 +229,7 @@ def angular_spectrum(
     function = media.mode_functions(sines.ravel(), depth).reshape(sines.shape) * (
         spectrum.sines > 0
     )
-    phase = np.exp(-1j * sines * media.depth(np.array(beam.focus[2])))
+    phase = np.exp(-1j * sines * media.depth(beam.focus[2]))
     dims, profile = ("k_y", "k_x"), spectrum.profile / k**2
     return xr.Dataset(
         {

@@ -1,5 +1,6 @@
 """The field of a focused beam in a stack."""
 
+import math
 from typing import Any
 
 import xarray as xr
@@ -16,7 +17,13 @@ from grazer.sample.stack import Stack, as_stack
 def checked(stack: Stack, beam: Beam) -> tuple[Stack, Beam]:
     """A stack and a beam, after any warning about their geometry."""
     stack, beam = as_stack(stack), as_beam(beam)
-    synthesis.warn_of_absorbing_entry(stack, beam)
+    if beam.side == "substrate":
+        absorption = 2 * beam._k * stack.substrate._response(beam.energy).beta
+        if (loss := -math.expm1(-absorption * beam.footprint)) > 1e-3:
+            _warn(
+                f"The beam comes through {stack.substrate.name}, which is taken as lossless. In "
+                f"fact it absorbs {100 * loss:.2g} % over one footprint, and more on the way in."
+            )
     if stack.length is not None and beam.footprint > stack.length / 2:
         _warn(
             f"The footprint ({q.pretty(beam.footprint, 'length')} FWHM) does not fit on the "

@@ -85,7 +85,7 @@ def _tabulate(
     table: _Table, media: Media, window: Window, error: float
 ) -> tuple[Array, Array, Array, Array, float]:
     """θ, v, the weights[θ, v], the size of the mode functions, and the quadrature's error."""
-    reach = window.y_far + max(-window.x_low, window.x_high) * table.widest / math.cos(
+    reach = abs(window.y).max() + max(-window.x_low, window.x_high) * table.widest / math.cos(
         table.beam.angle
     )
     count = table.beam._panel_counts[1] + int(reach * np.ptp(table.box[2:]) / _PHASE_PER_PANEL)

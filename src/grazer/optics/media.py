@@ -1,6 +1,7 @@
 """A stack at one photon energy, flattened to the table that the kernels read."""
 
 import math
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from grazer.kernels.jit import in_parts
 from grazer.optics import profile
 from grazer.sample.stack import Stack
 
+Depth = TypeVar("Depth", float, Array)
 SECONDS_PER_WAVE = 5e-9  # one medium or depth at one angle; only decides on threads
 
 
@@ -22,13 +24,8 @@ def susceptibilities(stack: Stack, energy: float) -> Array:
 
 def table_of(chi: Array, edges: Array, is_p: bool) -> Array:
     """The kernels' table for media `chi` that meet at `edges`."""
-    table = np.zeros((chi.size, 4), complex)
-    table[:, 0] = chi
-    table[:, 1] = 1 / (1 + chi) if is_p else 1
-    thickness = edges[1:] - edges[:-1]
-    table[1:-1, 2] = thickness
-    # Small enough to change nothing, large enough to leave ten digits in down + up.
-    table[1:-1, 3] = 1e-12 / np.maximum(thickness**2, 1 / (abs(chi).max() + 1e-200))
+    table = np.empty((chi.size, 4), complex)
+    layers.fill_media(chi, edges, is_p, table)
     return table
 
 
@@ -51,7 +48,7 @@ class Media:
         self.is_p = polarization == "p"
         self.is_flipped = side == "substrate"
         self.faces = profile.interfaces(stack._arrays)
-        self.is_rough = bool(self.faces.roughness.any())
+        self.is_rough = stack._arrays.is_rough and bool(self.faces.roughness.any())
         self._bottom = float(stack._arrays.depths[-1])
         self._mesh: Array | None = None
         self.material_chi = susceptibilities(stack, energy)
@@ -79,7 +76,7 @@ class Media:
         ordered = np.concatenate(([0j], inner))
         return ordered[::-1].copy() if self.is_flipped else ordered
 
-    def depth(self, z: Array) -> Array:
+    def depth(self, z: Depth) -> Depth:
         """The user's z in metres, as a depth along the wave."""
         return self.k * (self._bottom - z if self.is_flipped else z)
 

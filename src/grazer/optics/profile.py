@@ -31,6 +31,8 @@ class Interfaces(NamedTuple):
 def interfaces(flat: Flat) -> Interfaces:
     """Without smooth layers of no thickness, and without interfaces inside one material."""
     numbers = np.arange(flat.kinds.size)
+    if flat.is_plain:
+        return Interfaces(flat.depths, flat.roughness, flat.kinds, numbers)
     if not flat.thickness.all():
         numbers = np.flatnonzero(np.append((flat.thickness > 0) | (flat.roughness[:-1] > 0), True))
     kinds = flat.kinds[numbers]

@@ -7,14 +7,15 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from grazer._base.arrays import Array
-from grazer.errors import ConvergenceError, _warn
+from grazer.errors import ConvergenceError
+from grazer.kernels.sums import largest
 from grazer.light.beam import Beam, GaussianBeam
 from grazer.optics.axes import Compressed
 from grazer.optics.gaussian import gaussian_waves
 from grazer.optics.general import general_waves
-from grazer.optics.media import Media
+from grazer.optics.media import Media, batches
 from grazer.optics.plane import ROUNDING
-from grazer.optics.waves import Waves, Window, add_up
+from grazer.optics.waves import Waves, Window, add_up, combine, planes_of
 from grazer.sample.stack import Stack
 
 _LEBESGUE = 3.0  # how much interpolation on one axis can magnify the error on another
@@ -27,7 +28,8 @@ class Nodes(Protocol):
 
 
 class Solution(NamedTuple):
-    values: Array  # [z node, y, x node]
+    values: Array  # [z node, y, x node]; if there are `factors`, the planes [r, z node, x node]
+    factors: Array | None
     error: float
     depths: Compressed
     media: Media
@@ -39,20 +41,8 @@ def steepest_sine(beam: Beam, error: float) -> float:
 
 
 def media_for(stack: Stack, beam: Beam, error: float) -> Media:
-    slicing = (error, steepest_sine(beam, 1e-3)) if stack._arrays.roughness.any() else None
+    slicing = (error, steepest_sine(beam, 1e-3)) if stack._arrays.is_rough else None
     return Media(stack, beam.energy, beam.polarization, beam.side, slicing)
-
-
-def warn_of_absorbing_entry(stack: Stack, beam: Beam) -> None:
-    if beam.side == "substrate":
-        loss = -math.expm1(
-            -2 * beam._k * stack.substrate._response(beam.energy).beta * beam.footprint
-        )
-        if loss > 1e-3:
-            _warn(
-                f"The beam comes through {stack.substrate.name}, which is taken as lossless. In "
-                f"fact it absorbs {100 * loss:.2g} % over one footprint, and more on the way in."
-            )
 
 
 def _waves(beam: Beam, media: Media, window: Window, error: float, closed_form: bool) -> Waves:
@@ -61,15 +51,35 @@ def _waves(beam: Beam, media: Media, window: Window, error: float, closed_form: 
     return general_waves(beam, media, window, 4 * error)
 
 
+def _evaluate(media: Media, waves: Waves, depths: Compressed, x: Array, y: Array) -> tuple[Solution, float, Array]:
+    """Also the largest |𝓔|, and the error of the sideways factors at each x."""
+    rank, rows = len(waves.weights), depths.size
+    if rank <= 8 and 2 * rank * (rows + y.size) <= rows * y.size:
+        # A volume of low rank stays in factors until the result is written.
+        factors, neglected = waves.sideways(x, y)
+        values, strength = planes_of(media, waves, depths.nodes, x, len(factors))
+        return Solution(values, factors, 0.0, depths, media, waves), strength, neglected
+    values, strength, neglected = add_up(media, waves, depths.nodes, x, y)
+    return Solution(values, None, 0.0, depths, media, waves), strength, neglected
+
+
 def _sideways_error(solution: Solution, x: Array, neglected: Array) -> float:
     """The error of the sideways factors, weighted by the field in the plane of incidence."""
+    sizes = [
+        abs(planes_of(solution.media, solution.waves, solution.depths.nodes, x[part], 1)[0][0]).max(0)
+        for part in batches(x.size, solution.depths.nodes.size)
+    ]
+    return float(3 * (np.concatenate(sizes) * neglected).max())
 
-    def unit(x: Array, y: Array) -> tuple[Array, Array]:
-        return np.ones((1, y.size, x.size), complex), np.zeros(x.size)
 
-    flat = solution.waves._replace(sideways=unit)
-    size = abs(add_up(solution.media, flat, solution.depths.nodes, x, np.zeros(1))[0])
-    return float(3 * (size.max(axis=(0, 1)) * neglected).max())
+def _change(solution: Solution, media: Media, waves: Waves, x: Array, y: Array) -> float:
+    """How much a finer rule changes the field: at every depth, on a few x across the window."""
+    columns, row = x.argsort()[(_PROBES * (x.size - 1)).astype(int)], int(abs(y).argmin())
+    again = add_up(media, waves, solution.depths.nodes, x[columns], y[row : row + 1])[0][:, 0]
+    if solution.factors is None:
+        return largest(again - solution.values[:, row, columns])
+    factors = solution.factors[:, row : row + 1, columns]
+    return largest(again - (solution.values[..., columns] * factors).sum(axis=0))
 
 
 def solve(
@@ -85,39 +95,31 @@ def solve(
 
     `place_x(k, band, error)` chooses the x nodes, in units of 1/k.
     """
-    aim, assumed, closed_form = tol / 16, 30.0, True
+    aim, assumed, closed_form = tol / 16, 16.0, True
     sine = steepest_sine(beam, aim)
     for _ in range(8):
         media = media_for(stack, beam, aim)
-        k, mass = media.k, 1.0
+        k, across = media.k, media.k * y
         depths = Compressed.in_depth(media, media.depth(z), sine, tol / (8 * _LEBESGUE * assumed))
-        focus_depth = float(media.depth(np.array(beam.focus[2])))
-        window = Window(k * x_range[0], k * x_range[1], k * abs(y).max(), depths.nodes, focus_depth)
+        window = Window(k * x_range[0], k * x_range[1], across, depths.nodes, media.depth(beam.focus[2]))
         waves = _waves(beam, media, window, aim, closed_form)
         along = place_x(k, waves.band, tol / (8 * assumed))
-        x = along.nodes
-        values, strength, neglected = add_up(media, waves, depths.nodes, x, k * y)
+        solution, strength, neglected = _evaluate(media, waves, depths, along.nodes, across)
         if not math.isfinite(strength):
             break
         if (mass := strength * waves.mass) > assumed and (along.error or depths.error):
             assumed = 2 * mass
             continue
-        solution = Solution(values, 0.0, depths, media, waves)
-        closure = strength * float(neglected.max())
-        if closure > tol / 4 and (closure := _sideways_error(solution, x, neglected)) > tol / 4:
+        sideways = strength * float(neglected.max())
+        if sideways > tol / 4 and (sideways := _sideways_error(solution, along.nodes, neglected)) > tol / 4:
             closed_form = False
             continue
         quadrature = waves.error or 0.0
         if waves.error is None or media.is_rough:
             finer = media_for(stack, beam, aim / 16) if media.is_rough else media
-            check = _waves(
-                beam, finer, window, aim / (200 if waves.error is None else 1), closed_form
-            )
-            columns, row = (_PROBES * (x.size - 1)).astype(int), int(abs(y).argmin())
-            columns = columns if x.size < 16 or along.error else x.argsort()[columns]
-            again = add_up(finer, check, depths.nodes, x[columns], k * y[row : row + 1])[0]
-            quadrature += 2 * float(abs(again[:, 0] - values[:, row, columns]).max())
-        error = quadrature + closure + mass * (along.error + _LEBESGUE * depths.error) + ROUNDING
+            check = _waves(beam, finer, window, aim / (1 if waves.error else 200), closed_form)
+            quadrature += 2 * _change(solution, finer, check, along.nodes, across)
+        error = quadrature + sideways + mass * (along.error + _LEBESGUE * depths.error) + ROUNDING
         if error <= tol:
             return solution._replace(error=error)
         if (aim := aim / min(1000.0, max(16.0, 4 * error / tol))) < 1e-17:
@@ -128,15 +130,18 @@ def solve(
     )
 
 
-def envelope(
-    stack: Stack, beam: Beam, x: Array, y: Array, z: Array, tol: float
-) -> tuple[Array, float]:
+def envelope(stack: Stack, beam: Beam, x: Array, y: Array, z: Array, tol: float) -> tuple[Array, float]:
     """The envelope[z, y, x] at the user's points, and its error."""
-    x, along = x - beam.focus[0], []
+    x, tried = x - beam.focus[0], []
 
     def place_x(k: float, band: float, error: float) -> Compressed:
-        along.append(Compressed(k * x, np.array([band]), error))
-        return along[-1]
+        tried.append(Compressed(k * x, np.array([band]), error))
+        return tried[-1]
 
     solution = solve(stack, beam, (x.min(), x.max()), y - beam.focus[1], z, tol, place_x)
-    return solution.depths.expand(along[-1].expand(solution.values, -1), 0), solution.error
+    along, depths = tried[-1], solution.depths
+    values = along.expand(solution.values, -1)
+    if solution.factors is None:
+        return depths.expand(values, 0), solution.error
+    planes = np.stack([depths.expand(plane, 0) for plane in values])
+    return combine(planes, along.expand(solution.factors, -1)), solution.error

@@ -4,7 +4,7 @@ envelope(x, y, z) = Σ_i 𝓔(z, θ_i) exp(i rates[i] x) Σ_r weights[r, i] side
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from grazer._base.arrays import Array
 from grazer.errors import ConvergenceError
 from grazer.kernels import sums
 from grazer.kernels.jit import in_parts
+from grazer.kernels.vector_math import WIDTH
 from grazer.optics.media import Media, batches
 
 
@@ -21,7 +22,7 @@ class Window(NamedTuple):
 
     x_low: float
     x_high: float
-    y_far: float  # the largest |y|
+    y: Array
     depths: Array  # from the surface
     focus_depth: float
 
@@ -45,48 +46,57 @@ def check_not_vertical(steepest: float, sideways: float) -> None:
         )
 
 
-def _planes(functions: Array, rates: Array, weights: Array, x: Array) -> Array:
-    """planes[r, z, x], each the sum over angles for one sideways factor."""
-    phases = np.ones((rates.size, x.size), complex)
-    sums.apply_phases(rates, x, phases)
-    return np.asarray((functions * weights[:, None]) @ phases)
-
-
-def _block(waves: Waves, part: slice, functions: Array, x: Array, factors: Array) -> Array:
-    rank, rows = factors.shape[:2]
-    rates, weights = waves.rates[part], waves.weights[:rank, part]
-    if rows == 1:
-        terms = weights.T @ factors[:, 0]
-        sums.apply_phases(rates, x, terms)
-        return np.asarray((functions @ terms)[:, None])
-    out = np.empty((len(functions), rows, x.size), complex)
-    planes = _planes(functions, rates, weights, x)
-    in_parts(sums.combine, len(out), 1e-9 * rank * out.size, planes, factors, out)
+def _add_waves(functions: Array, rates: Array, weights: Array, factors: Array, x: Array) -> Array:
+    out = np.zeros((len(functions), x.size), complex)
+    seconds = 2e-10 * rates.size * x.size * (len(functions) + 20)
+    arguments = functions, rates, np.ascontiguousarray(weights), factors, x, out
+    in_parts(sums.add_waves, -(-x.size // WIDTH), seconds, *arguments)
     return out
 
 
-def add_up(
-    media: Media, waves: Waves, depths: Array, x: Array, y: Array
-) -> tuple[Array, float, Array]:
-    """The envelope[z, y, x], the largest |𝓔| met, and the error of the sideways factors at each x."""
+def _mode_functions(media: Media, waves: Waves, depths: Array, rank: int) -> Iterator[tuple[slice, Array]]:
+    for part in batches(waves.sines.size, depths.size * rank):
+        yield part, media.mode_functions(waves.sines[part], depths)
+
+
+def planes_of(media: Media, waves: Waves, depths: Array, x: Array, rank: int) -> tuple[Array, float]:
+    """planes[r, z, x], the sums over θ that multiply each sideways factor, and the largest |𝓔|."""
+    planes, strength = np.zeros(()), 0.0
+    ones = np.ones((1, max(x.size, waves.sines.size)), complex)
+    for part, functions in _mode_functions(media, waves, depths, rank):
+        strength = max(sums.largest(functions), strength)
+        stacked = (functions * waves.weights[:rank, None, part]).reshape(rank * depths.size, -1)
+        planes = planes + _add_waves(stacked, waves.rates[part], ones, ones[:, : x.size], x)
+    return planes.reshape(rank, depths.size, x.size), strength
+
+
+def combine(planes: Array, factors: Array) -> Array:
+    out = np.empty((planes.shape[1], *factors.shape[1:]), complex)
+    in_parts(sums.combine, len(out), 1e-9 * len(factors) * out.size, planes, factors, out)
+    return out
+
+
+def _row(media: Media, waves: Waves, depths: Array, x: Array, y: Array) -> tuple[Array, float, Array]:
+    factors, neglected = waves.sideways(x, y)
+    total, strength = None, 0.0
+    for part, functions in _mode_functions(media, waves, depths, 1):
+        strength = max(sums.largest(functions), strength)
+        block = _add_waves(functions, waves.rates[part], waves.weights[:, part], factors[:, 0], x)
+        total = block if total is None else np.add(total, block, out=total)
+    assert total is not None
+    return total[:, None], strength, neglected
+
+
+def add_up(media: Media, waves: Waves, depths: Array, x: Array, y: Array) -> tuple[Array, float, Array]:
+    """The envelope[z, y, x], the largest |𝓔|, and the error of the sideways factors at each x."""
     rank = len(waves.weights)
-    height = depths.size * (1 if y.size == 1 else rank)
-    angle_parts = batches(waves.sines.size, max(height, 256))
-    x_parts = batches(x.size, max(height, min(waves.sines.size, 4096), rank))
-    y_parts = batches(y.size, min(x.size, x_parts[0].stop) * max(rank, depths.size // 2))
-    is_whole = len(angle_parts) == len(x_parts) == len(y_parts) == 1
-    out = np.zeros(() if is_whole else (depths.size, y.size, x.size), complex)
-    strength, neglected = 0.0, np.zeros(x.size)
-    for angles in angle_parts:
-        functions = media.mode_functions(waves.sines[angles], depths)
-        parts = functions.view(float)
-        strength = max(strength, 1.42 * max(parts.max(), -parts.min()))
-        for columns in x_parts:
-            for rows in y_parts:
-                factors, error = waves.sideways(x[columns], y[rows])
-                block = _block(waves, angles, functions, x[columns], factors)
-                if is_whole:
-                    return block, strength, error
-                out[:, rows, columns] += block
-                neglected[columns] = np.maximum(neglected[columns], error)
+    if y.size == 1 and x.size * rank <= 1_000_000:
+        return _row(media, waves, depths, x, y)
+    out, neglected = np.empty((depths.size, y.size, x.size), complex), np.zeros(x.size)
+    for columns in batches(x.size, rank * depths.size, 2_000_000):
+        planes, strength = planes_of(media, waves, depths, x[columns], rank)
+        for rows in batches(y.size, planes.shape[2] * max(rank, depths.size)):
+            factors, error = waves.sideways(x[columns], y[rows])
+            out[:, rows, columns] = combine(planes, factors)
+            neglected[columns] = np.maximum(neglected[columns], error)
     return out, strength, neglected

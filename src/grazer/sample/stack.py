@@ -45,6 +45,8 @@ class Flat(NamedTuple):
     depths: NDArray[np.float64]
     roughness: NDArray[np.float64]
     thickness: NDArray[np.float64]
+    is_rough: bool
+    is_plain: bool  # every layer has a thickness, and differs from the one above
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -129,7 +131,9 @@ class Stack(Frozen):
         kinds = np.array([places.setdefault(one, len(places)) for one in media], dtype=np.int64)
         thickness = np.array([0.0] + [layer.thickness for layer in self.layers])
         roughness = [layer.roughness for layer in self.layers] + [self.substrate_roughness]
-        return Flat(tuple(places), kinds, thickness.cumsum(), np.array(roughness), thickness[1:])
+        is_plain = bool(thickness[1:].all() and np.diff(kinds).all())
+        arrays = kinds, thickness.cumsum(), np.array(roughness), thickness[1:]
+        return Flat(tuple(places), *arrays, any(roughness), is_plain)
 
     def _resonant(self, energy: float | None = None) -> tuple[Transition, list[int]]:
         """The transition nearest to `energy`, and the layers that have it."""
