@@ -1,10 +1,12 @@
 """What grazer raises and warns about."""
 
+import contextlib
 import difflib
 import os
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
 from types import FrameType
 
 __all__ = ["ConvergenceError", "InputError", "ValidityWarning"]
@@ -22,8 +24,26 @@ class ValidityWarning(UserWarning):
     """A number was computed, but an approximation behind it is doubtful."""
 
 
+_collected: ContextVar[list[str] | None] = ContextVar("grazer_warnings", default=None)
+
+
+@contextlib.contextmanager
+def _collecting() -> Iterator[list[str]]:
+    """Gather this thread's validity warnings, each once, instead of issuing them."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
+
+
 def _warn(message: str) -> None:
     """Issue a ValidityWarning that points at the first caller outside grazer."""
+    if (messages := _collected.get()) is not None:
+        if message not in messages:
+            messages.append(message)
+        return
     package = os.path.dirname(__file__) + os.sep
     frame: FrameType | None = sys._getframe()
     level = 1

@@ -34,7 +34,8 @@ class Drive:
         )
         self.strength = math.sqrt(self.photons * per_photon)
         spectrum = [abs(one.transform(-self.detuning)) ** 2 for one in self.envelopes]
-        self.area_per_root_photon = math.sqrt(per_photon * float(np.mean(spectrum)))
+        self.spectral_density = float(np.mean(spectrum))
+        self.area_per_root_photon = math.sqrt(per_photon * self.spectral_density)
         self.area = self.area_per_root_photon * math.sqrt(self.photons)
 
     def _check_detuning(self, offset: float) -> None:

@@ -86,6 +86,6 @@ def dose(
             "beam": repr(beam),
             "pulse": repr(pulse),
             "note": CAVEAT,
-            "error_estimate": max(error, peaks.error),
+            "error_estimate": max(error, peaks.solution.error),
         },
     )

@@ -152,6 +152,6 @@ def excite(
         "damping": int(response.is_damped),
         "readout_time": response.readout_time,
         "tol": tol,
-        "error_estimate": max(error, peaks.error),
+        "error_estimate": max(error, peaks.solution.error),
     }
     return xr.Dataset(variables, coords, attrs)

@@ -100,7 +100,7 @@ def count_rate(
         raise InputError("This estimate needs a pulse far wider in energy than the foil's line.")
     thin = pulse._photon_number(line.energy) * spectrum * effective * line.width / (4 * HBAR)
     excited = thin * (i0e(effective / 2) + i1e(effective / 2))
-    radiative = line._vacuum_rate / line._rate if line.alpha is None else 1 / (1 + line.alpha)
+    radiative = line._photon_rate / line._rate
     return xr.Dataset(
         {
             "excited_nuclei_thin": figure(thin, "1", "excited nuclei per pulse, thin limit"),

@@ -12,7 +12,19 @@ import numpy as np
 
 from grazer.kernels.chebyshev import ORDER
 from grazer.kernels.jit import kernel
-from grazer.kernels.lanes import exp_i, fetch, keep, larger, load, modulus, norm, root, small_sine, spread, store
+from grazer.kernels.lanes import (
+    exp_i,
+    fetch,
+    keep,
+    larger,
+    load,
+    modulus,
+    norm,
+    root,
+    small_sine,
+    spread,
+    store,
+)
 from grazer.kernels.layers import Complex, Real
 from grazer.kernels.vector_math import WIDTH
 
@@ -112,7 +124,13 @@ def path(
 
 @kernel
 def waves(
-    nodes: Complex, count: int, angle: float, divergence: float, lag: float, depth: float, out: Complex
+    nodes: Complex,
+    count: int,
+    angle: float,
+    divergence: float,
+    lag: float,
+    depth: float,
+    out: Complex,
 ) -> float:
     """Fill out[0] with sin θ, out[1] with κ/k, and out[2 + r] with weight × (Δ/θ_div)^r.
 

@@ -32,6 +32,18 @@ def partial_weights(panel: Array, low: Array, high: Array) -> Array:
     return np.asarray(half * (primitives[:, 1] - primitives[:, 0]))
 
 
+def fourier_weights(panels: Array, times: Array) -> Array:
+    """weights[node, time] of ∫ f(x) exp(−ixt) dx, exact for polynomials however fast the phase."""
+    from scipy.special import spherical_jn
+
+    half, centre = np.diff(panels) / 2, panels.mean(axis=1, keepdims=True)
+    lengths, which = np.unique(half, return_inverse=True)
+    orders, phases = np.arange(ORDER)[:, None], (lengths[:, None] * times)[:, None]
+    moments = 2 * np.where(phases < 0, 1j, -1j) ** orders * spherical_jn(orders, abs(phases))
+    shifts = (half * np.exp(-1j * centre * times))[:, None]
+    return np.asarray(((_TO_LEGENDRE @ moments)[which.ravel()] * shifts).reshape(-1, times.size))
+
+
 def even(low: float, high: float, count: int) -> Array:
     edges = np.linspace(low, high, count + 1)
     return np.column_stack([edges[:-1], edges[1:]])

@@ -21,8 +21,8 @@ class Peaks(NamedTuple):
     x: Array
     z: Array
     y: float
-    error: float
     window: tuple[float, float]
+    solution: synthesis.Solution
 
 
 def spans(stack: Stack, beam: Beam, layers: Sequence[int]) -> list[tuple[float, float, float]]:
@@ -68,4 +68,4 @@ def layer_peaks(stack: Stack, beam: Beam, layers: Sequence[int], tol: float) -> 
     z = np.array([_vertex(grid, row) for grid, row in zip(grids, rows, strict=True)])
     found = ridge(stack, beam, z, tol, y)
     window = beam.focus[0] + found.window[0], beam.focus[0] + found.window[1]
-    return Peaks(found.amplitudes, found.places, z, beam.focus[1] + y, found.solution.error, window)
+    return Peaks(found.amplitudes, found.places, z, beam.focus[1] + y, window, found.solution)

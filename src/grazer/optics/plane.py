@@ -21,7 +21,7 @@ ROUNDING = 1e-12
 _NEVOT_CROCE_LIMIT = 0.3
 
 
-class _Request:
+class Request:
     """The checked arguments of a plane-wave function."""
 
     def __init__(
@@ -98,7 +98,7 @@ def reflectivity(
     graded profile elsewhere. `"profile"` always uses the profile, as every field in grazer does.
     `tol` bounds the error of slicing that profile.
     """
-    request = _Request(stack, energy, angle, polarization, side, tol)
+    request = Request(stack, energy, angle, polarization, side, tol)
     angles, media = request.angle.values, request.sharp
     model = q.choice(roughness, "roughness", ("auto", "profile"))
     if not media.is_rough:
@@ -127,7 +127,7 @@ def transmission(
     tol: float = 1e-6,
 ) -> xr.DataArray:
     """The share of the power that enters the substrate (from below: the vacuum)."""
-    request = _Request(stack, energy, angle, polarization, side, tol)
+    request = Request(stack, energy, angle, polarization, side, tol)
     sines = sines_of(request.angle.values)
 
     def compute(media: Media) -> Array:
@@ -152,7 +152,7 @@ def standing_wave(
 
     The incident wave is exp(i k sin θ z): 1 at the surface (from below: at the substrate's top).
     """
-    request = _Request(stack, energy, angle, polarization, side, tol)
+    request = Request(stack, energy, angle, polarization, side, tol)
     depth = axis(z, "z", q.ACROSS)
     check_size(depth.values.size, request.angle.values.size)
     sines = sines_of(request.angle.values)

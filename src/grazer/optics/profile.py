@@ -41,8 +41,8 @@ def interfaces(flat: Flat) -> Interfaces:
     return Interfaces(flat.depths[numbers], flat.roughness[numbers], flat.kinds[numbers], numbers)
 
 
-def crossings(faces: Interfaces) -> list[float]:
-    """The depths where the minimum switches from one interface to another."""
+def crossings(faces: Interfaces, reach: float = 6.5) -> list[float]:
+    """The depths where the minimum switches from one interface to another, within `reach` σ."""
     found = []
     depths, widths = faces.depths, faces.roughness
     if widths.min() == widths.max():
@@ -52,7 +52,7 @@ def crossings(faces: Interfaces) -> list[float]:
         if distance.min() > TAIL * widths.max():
             break
         contrast = widths[:-gap] - widths[gap:]
-        near = (distance <= 6.5 * abs(contrast)) & (contrast != 0)
+        near = (distance <= reach * abs(contrast)) & (contrast != 0)
         found += list(depths[:-gap][near] + widths[:-gap][near] * distance[near] / contrast[near])
     return found
 

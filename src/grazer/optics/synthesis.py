@@ -51,7 +51,9 @@ def _waves(beam: Beam, media: Media, window: Window, error: float, closed_form: 
     return general_waves(beam, media, window, 4 * error)
 
 
-def _evaluate(media: Media, waves: Waves, depths: Compressed, x: Array, y: Array) -> tuple[Solution, float, Array]:
+def _evaluate(
+    media: Media, waves: Waves, depths: Compressed, x: Array, y: Array
+) -> tuple[Solution, float, Array]:
     """Also the largest |𝓔|, and the error of the sideways factors at each x."""
     rank, rows = len(waves.weights), depths.size
     if rank <= 8 and 2 * rank * (rows + y.size) <= rows * y.size:
@@ -66,7 +68,9 @@ def _evaluate(media: Media, waves: Waves, depths: Compressed, x: Array, y: Array
 def _sideways_error(solution: Solution, x: Array, neglected: Array) -> float:
     """The error of the sideways factors, weighted by the field in the plane of incidence."""
     sizes = [
-        abs(planes_of(solution.media, solution.waves, solution.depths.nodes, x[part], 1)[0][0]).max(0)
+        abs(planes_of(solution.media, solution.waves, solution.depths.nodes, x[part], 1)[0][0]).max(
+            0
+        )
         for part in batches(x.size, solution.depths.nodes.size)
     ]
     return float(3 * (np.concatenate(sizes) * neglected).max())
@@ -101,7 +105,9 @@ def solve(
         media = media_for(stack, beam, aim)
         k, across = media.k, media.k * y
         depths = Compressed.in_depth(media, media.depth(z), sine, tol / (8 * _LEBESGUE * assumed))
-        window = Window(k * x_range[0], k * x_range[1], across, depths.nodes, media.depth(beam.focus[2]))
+        window = Window(
+            k * x_range[0], k * x_range[1], across, depths.nodes, media.depth(beam.focus[2])
+        )
         waves = _waves(beam, media, window, aim, closed_form)
         along = place_x(k, waves.band, tol / (8 * assumed))
         solution, strength, neglected = _evaluate(media, waves, depths, along.nodes, across)
@@ -111,7 +117,10 @@ def solve(
             assumed = 2 * mass
             continue
         sideways = strength * float(neglected.max())
-        if sideways > tol / 4 and (sideways := _sideways_error(solution, along.nodes, neglected)) > tol / 4:
+        if (
+            sideways > tol / 4
+            and (sideways := _sideways_error(solution, along.nodes, neglected)) > tol / 4
+        ):
             closed_form = False
             continue
         quadrature = waves.error or 0.0
@@ -130,7 +139,9 @@ def solve(
     )
 
 
-def envelope(stack: Stack, beam: Beam, x: Array, y: Array, z: Array, tol: float) -> tuple[Array, float]:
+def envelope(
+    stack: Stack, beam: Beam, x: Array, y: Array, z: Array, tol: float
+) -> tuple[Array, float]:
     """The envelope[z, y, x] at the user's points, and its error."""
     x, tried = x - beam.focus[0], []
 

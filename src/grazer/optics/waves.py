@@ -54,12 +54,16 @@ def _add_waves(functions: Array, rates: Array, weights: Array, factors: Array, x
     return out
 
 
-def _mode_functions(media: Media, waves: Waves, depths: Array, rank: int) -> Iterator[tuple[slice, Array]]:
+def _mode_functions(
+    media: Media, waves: Waves, depths: Array, rank: int
+) -> Iterator[tuple[slice, Array]]:
     for part in batches(waves.sines.size, depths.size * rank):
         yield part, media.mode_functions(waves.sines[part], depths)
 
 
-def planes_of(media: Media, waves: Waves, depths: Array, x: Array, rank: int) -> tuple[Array, float]:
+def planes_of(
+    media: Media, waves: Waves, depths: Array, x: Array, rank: int
+) -> tuple[Array, float]:
     """planes[r, z, x], the sums over θ that multiply each sideways factor, and the largest |𝓔|."""
     planes, strength = np.zeros(()), 0.0
     ones = np.ones((1, max(x.size, waves.sines.size)), complex)
@@ -76,7 +80,9 @@ def combine(planes: Array, factors: Array) -> Array:
     return out
 
 
-def _row(media: Media, waves: Waves, depths: Array, x: Array, y: Array) -> tuple[Array, float, Array]:
+def _row(
+    media: Media, waves: Waves, depths: Array, x: Array, y: Array
+) -> tuple[Array, float, Array]:
     factors, neglected = waves.sideways(x, y)
     total, strength = None, 0.0
     for part, functions in _mode_functions(media, waves, depths, 1):
@@ -87,7 +93,9 @@ def _row(media: Media, waves: Waves, depths: Array, x: Array, y: Array) -> tuple
     return total[:, None], strength, neglected
 
 
-def add_up(media: Media, waves: Waves, depths: Array, x: Array, y: Array) -> tuple[Array, float, Array]:
+def add_up(
+    media: Media, waves: Waves, depths: Array, x: Array, y: Array
+) -> tuple[Array, float, Array]:
     """The envelope[z, y, x], the largest |𝓔|, and the error of the sideways factors at each x."""
     rank = len(waves.weights)
     if y.size == 1 and x.size * rank <= 1_000_000:

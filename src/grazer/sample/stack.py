@@ -163,6 +163,12 @@ class Stack(Frozen):
             raise InputError(f"Layers {indices[:8]} are all resonant. Choose one with layer=.")
         return indices[0]
 
+    def _resonant_index(self, layer: int, energy: float) -> int:
+        index, (line, resonant) = self._layer_index(layer, energy), self._resonant(energy)
+        if index not in resonant:
+            raise InputError(f"Layer {index} has no {line.name}. Choose one of {resonant[:8]}.")
+        return index
+
     def _centre(self, index: int) -> float:
         return float(self._arrays.depths[index]) + self.layers[index].thickness / 2
 

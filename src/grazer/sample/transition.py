@@ -134,6 +134,11 @@ class Transition(Frozen):
         return self.width / HBAR
 
     @property
+    def _photon_rate(self) -> float:
+        """The rate of decays that give a photon."""
+        return self._vacuum_rate if self.alpha is None else self._rate / (1 + self.alpha)
+
+    @property
     def _vacuum_rate(self) -> float:
         """The radiative rate of the effective dipole in free space."""
         return self._rate * self.cross_section * wavenumber(self.energy) ** 2 / (6 * math.pi)

@@ -1,0 +1,22 @@
+"""What the nuclei do after the pulse, and what a detector sees.
+
+Detunings, shifts and widths are in natural widths; everything else is SI.
+"""
+
+from grazer.decay.collective import collective_line, coupling_matrix, green
+from grazer.decay.couplings import couplings, green_tensor
+from grazer.decay.master import master_equation
+from grazer.decay.meanfield import mean_field
+from grazer.decay.spectra import spectrum, time_spectrum
+
+__all__ = [
+    "collective_line",
+    "coupling_matrix",
+    "couplings",
+    "green",
+    "green_tensor",
+    "master_equation",
+    "mean_field",
+    "spectrum",
+    "time_spectrum",
+]

@@ -1,0 +1,129 @@
+"""The couplings between single nuclei."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from grazer._base import quantity as q
+from grazer._base.arrays import Array, figure
+from grazer.errors import InputError, _warn
+from grazer.optics import tensor
+from grazer.optics.media import Media
+from grazer.optics.plane import reachable
+from grazer.sample.stack import Stack, as_stack
+from grazer.sample.transition import Transition
+from grazer.sample.transition import transition as find_transition
+
+MOST_NUCLEI = 200
+
+
+def points(given: Any, name: str) -> Array:
+    """Rows of (x, y, z) in metres."""
+    try:
+        rows = [
+            [q.scalar(value, name, q.ACROSS) for value in row] for row in given[: MOST_NUCLEI + 1]
+        ]
+    except TypeError:
+        rows = []
+    if not 0 < len(rows) <= MOST_NUCLEI or any(len(row) != 3 for row in rows):
+        raise InputError(f"{name} must be 1 to {MOST_NUCLEI} points, each three lengths (x, y, z).")
+    return np.array(rows)
+
+
+class _Tensors:
+    def __init__(self, stack: Stack, energy: float, tol: float) -> None:
+        self.s, self.p = (Media(stack, energy, polarization) for polarization in "sp")
+        self.tol = reachable(tol)
+        if self.s.is_rough:
+            _warn("The real-space Green's tensor takes every interface as smooth.")
+
+    def __call__(self, point: Array, source: Array) -> Array:
+        """G/k. At the source itself: the scattered part plus the vacuum's i/6π."""
+        s, offset = self.s, self.s.k * (point - source)
+        depths = s.depth(np.array([point[2], source[2]]))
+        homes, chi, total = s.homes(depths), s.table[:, 0], np.zeros((3, 3), complex)
+        if homes[0] != homes[1] or chi.any():
+            total += tensor.scattered(s, self.p, offset, depths[0], depths[1], self.tol)
+        if not offset.any():
+            total += 1j / (6 * math.pi) * np.eye(3)
+        elif homes[0] == homes[1]:
+            total += tensor.homogeneous(chi[homes[0]], offset)
+        return total
+
+
+def green_tensor(
+    stack: Stack,
+    energy: q.Scalar,
+    point: Sequence[q.Scalar],
+    source: Sequence[q.Scalar],
+    *,
+    tol: float = 1e-6,
+) -> xr.DataArray:
+    """G(point, source) in 1/m, with (∇×∇× − k²ε) G = δ; `tol` is relative to G in vacuum.
+
+    At the source itself, where G diverges, it is the scattered part plus the vacuum's ik/6π.
+    """
+    stack, energy = as_stack(stack), q.scalar(energy, "The photon energy", q.PHOTON_ENERGY)
+    tensors = _Tensors(stack, energy, tol)
+    values = tensors.s.k * tensors(*points([point, source], "point and source"))
+    attrs = {"units": "1/m", "stack": str(stack), "photon_energy": energy, "error_estimate": tol}
+    return xr.DataArray(
+        values, {"field": list("xyz"), "source": list("xyz")}, name="green_tensor", attrs=attrs
+    )
+
+
+def nuclei(
+    stack: Stack, places: Array, transition: Transition | str | None
+) -> tuple[Transition, Array]:
+    """The line, and √f of each nucleus: that of its layer, or 1 outside resonant ones."""
+    line = stack._resonant()[0] if transition is None else find_transition(transition)
+    flat = stack._arrays
+    factors = [one.lamb_moessbauer if one.transition == line else 1.0 for one in flat.materials]
+    by_medium = np.append(1.0, np.array(factors)[flat.kinds])
+    return line, np.sqrt(by_medium[flat.depths.searchsorted(places[:, 2], "right")])
+
+
+def couplings(
+    stack: Stack,
+    positions: Any,
+    *,
+    transition: Transition | str | None = None,
+    dipole: Sequence[float] = (0.0, 1.0, 0.0),
+    tol: float = 1e-6,
+) -> xr.Dataset:
+    """`J` and `Gamma` in 1/s between nuclei at `positions`, and each one's `local_loss`.
+
+    J = (μ0 ω²/ħ) d·Re G·d and Γ = 2 (μ0 ω²/ħ) d·Im G·d, for dipoles along `dipole` (default: the
+    s polarisation). The local loss makes a lone nucleus in vacuum decay at exactly γ.
+    """
+    stack, places = as_stack(stack), points(positions, "positions")
+    line, roots = nuclei(stack, places, transition)
+    direction = np.array([q.scalar(one, "dipole", q.REAL) for one in dipole])
+    if direction.size != 3 or not direction.any():
+        raise InputError("dipole is a direction (x, y, z), such as (0, 1, 0).")
+    if len(np.unique(places, axis=0)) < len(places):
+        raise InputError("Two nuclei are at the same place, where their coupling diverges.")
+    direction /= np.linalg.norm(direction)
+    tensors, matrix = _Tensors(stack, line.energy, tol), np.empty((len(places),) * 2, complex)
+    known: dict[tuple[float, ...], complex] = {}  # a lattice repeats its pairs
+    for i, j in zip(*np.triu_indices(len(places)), strict=True):
+        key = tuple(np.round([*(places[i] - places[j]), places[j, 2]], 21))
+        if key not in known:
+            known[key] = direction @ tensors(places[i], places[j]) @ direction
+        matrix[i, j] = matrix[j, i] = known[key]
+    matrix *= 6 * math.pi * line._vacuum_rate * np.outer(roots, roots)
+    dims = ("nucleus", "other")
+    return xr.Dataset(
+        {
+            "J": figure(matrix.real / 2, "1/s", "coherent coupling", dims),
+            "Gamma": figure(matrix.imag, "1/s", "radiative decay", dims),
+            "local_loss": figure(
+                line._rate - line._vacuum_rate * roots**2, "1/s", "all other decay", "nucleus"
+            ),
+        },
+        {name: figure(places[:, i], "m", name, "nucleus") for i, name in enumerate("xyz")},
+        {"stack": str(stack), "transition": line.name, "error_estimate": tol},
+    )

@@ -1,0 +1,192 @@
+"""The full master equation for a handful of nuclei, solved by QuTiP."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from grazer._base import quantity as q
+from grazer._base.arrays import Array, axis, figure
+from grazer.decay.couplings import couplings, nuclei, points
+from grazer.errors import InputError, _missing_extra
+from grazer.excitation.area import Drive
+from grazer.excitation.response import Response
+from grazer.light.beam import Beam
+from grazer.light.pulse import AnyPulse
+from grazer.optics import synthesis
+from grazer.optics.focused import checked
+from grazer.sample.stack import Stack, as_stack
+from grazer.sample.transition import Transition
+
+MOST_NUCLEI = 10
+
+
+def _qutip() -> Any:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            import qutip
+    except ImportError:
+        raise _missing_extra("quantum", "The master equation") from None
+    return qutip
+
+
+class _System:
+    """Operators in the rotating frame, with time in lifetimes. State 0 of a nucleus is the ground state."""
+
+    def __init__(self, rates: xr.Dataset, gamma: float, tol: float) -> None:
+        qt = self.qt = _qutip()
+        size = self.size = rates.sizes["nucleus"]
+        self.lower = [
+            qt.tensor([qt.destroy(2) if i == j else qt.qeye(2) for j in range(size)]).to("csr")
+            for i in range(size)
+        ]
+        self.hamiltonian = self._pair_sum(-rates.J.values / gamma)
+        self.emission = self._pair_sum(rates.Gamma.values / gamma)
+        values, vectors = np.linalg.eigh(
+            (rates.Gamma.values + np.diag(rates.local_loss.values)) / gamma
+        )
+        self.jumps = [
+            math.sqrt(max(value, 0)) * self.weighted(vector)
+            for value, vector in zip(values, vectors.T, strict=True)
+        ]
+        self.options = {
+            "atol": tol / 1000,
+            "rtol": tol / 100,
+            "nsteps": 10**7,
+            "progress_bar": False,
+        }
+        # The superoperator of ten nuclei takes gigabytes; newer QuTiP can do without it.
+        if size > 6 and "matrix_form" in qt.MESolver.solver_options:
+            self.options["matrix_form"] = True
+
+    def weighted(self, weights: Array) -> Any:
+        return sum(complex(weight) * one for weight, one in zip(weights, self.lower, strict=True))
+
+    def _pair_sum(self, matrix: Array) -> Any:
+        return sum(
+            one.dag() * self.weighted(row) for one, row in zip(self.lower, matrix, strict=True)
+        )
+
+    def product_state(self, excited: Array, coherence: Array) -> Any:
+        each = [[[1 - p, s.conjugate()], [s, p]] for p, s in zip(excited, coherence, strict=True)]
+        return self.qt.tensor([self.qt.Qobj(np.array(one)) for one in each])
+
+    def through_pulse(self, drive: Drive, field: Array) -> Any:
+        """The state at the end of the pulse's window. Here time is in units of that window."""
+        envelope, steps = drive.envelopes[0], 32 * drive.envelopes[0].steps
+        length, shares = envelope.stop - envelope.start, np.linspace(0, 1, steps + 1)
+        carrier = np.exp(-1j * drive.detuning * (envelope.start + length * shares))
+        rabi = envelope.on_grid(steps) * carrier * (drive.strength * length / 2)
+        raising, scale = -self.weighted(field.conj()).dag(), length * drive.line._rate
+        terms = [scale * self.hamiltonian, [raising, rabi], [raising.dag(), rabi.conj()]]
+        found = self.qt.mesolve(
+            self.qt.QobjEvo(terms, tlist=shares),
+            self.product_state(np.zeros(self.size), np.zeros(self.size, complex)),
+            [0.0, 1.0],
+            [math.sqrt(scale) * jump for jump in self.jumps],
+            options=self.options | {"max_step": 1 / envelope.steps},
+        )
+        return found.states[-1]
+
+
+def _local_field(stack: Stack, beam: Beam, places: Array, tol: float) -> Array:
+    """The field at each nucleus, with its carrier."""
+    values = [synthesis.envelope(stack, beam, *place[:, None], tol)[0].item() for place in places]
+    k = synthesis.media_for(stack, beam, 1e-2).k
+    return np.asarray(
+        values * np.exp(1j * k * math.cos(beam.angle) * (places[:, 0] - beam.focus[0]))
+    )
+
+
+def _given_state(system: _System, initial: Any) -> Any:
+    if isinstance(initial, system.qt.Qobj):
+        if initial.dims[0] != [2] * system.size:
+            raise InputError(f"The initial state must be one of {system.size} two-level systems.")
+        return (initial.proj() if initial.isket else initial).unit()
+    try:
+        areas = np.broadcast_to(np.array(initial, complex), system.size)
+    except (TypeError, ValueError):
+        areas = np.array([math.nan])
+    if not np.isfinite(areas).all():
+        raise InputError("initial is one pulse area, one for each nucleus, or a QuTiP state.")
+    sizes = abs(areas)
+    return system.product_state(
+        np.sin(sizes / 2) ** 2, 0.5j * np.sin(sizes) * np.exp(1j * np.angle(areas))
+    )
+
+
+def master_equation(
+    stack: Stack,
+    positions: Any,
+    time: Any,
+    *,
+    beam: Beam | None = None,
+    pulse: AnyPulse | None = None,
+    through_pulse: bool = False,
+    initial: Any = None,
+    transition: Transition | str | None = None,
+    dipole: Sequence[float] | None = None,
+    tol: float = 1e-6,
+) -> xr.Dataset:
+    """Up to ten coupled nuclei at `positions`, at each `time` after the pulse.
+
+    With a `beam` and a `pulse`, they start in the state that `excite` gives there; with
+    `through_pulse`, the equation runs through the pulse too. Otherwise give `initial`: complex
+    pulse areas Φe^(iφ), or a QuTiP state. The dipoles lie along the beam's polarisation.
+    """
+    stack, places = as_stack(stack), points(positions, "positions")
+    if len(places) > MOST_NUCLEI:
+        raise InputError(
+            f"The master equation takes {MOST_NUCLEI} nuclei at most, not {len(places)}: its size "
+            "grows as 4^N. For whole layers, use decay.mean_field."
+        )
+    times = axis(time, "time", q.DELAY._replace(low=0.0)).values
+    if (beam is None) != (pulse is None) or (beam is None) == (initial is None):
+        raise InputError("Give either a beam and a pulse, or an initial state.")
+    if beam is not None:
+        stack, beam = checked(stack, beam)
+        transition = transition or stack._resonant(beam.energy)[0]
+        if beam.polarization == "p" and dipole is None:
+            sine = math.sin(beam.angle) * (1 if beam.side == "top" else -1)
+            dipole = (-sine, 0.0, math.cos(beam.angle))
+    line, roots = nuclei(stack, places, transition)
+    _qutip()
+    rates = couplings(
+        stack, places, transition=line, dipole=(0, 1, 0) if dipole is None else dipole, tol=tol
+    )
+    system = _System(rates, line._rate, tol)
+    if beam is None or pulse is None:
+        state = _given_state(system, initial)
+    else:
+        drive, field = Drive(line, beam, pulse), _local_field(stack, beam, places, tol) * roots
+        if len(drive.envelopes) > 1:
+            raise InputError("The master equation follows one shot. Give the SASE pulse shots=1.")
+        if through_pulse:
+            state = system.through_pulse(drive, field)
+        else:
+            response = Response(drive, float(abs(field).max()), False, None, tol)
+            state = system.product_state(response.excited(abs(field)), response.coherence(field))
+    grid, where = np.unique(np.append(0.0, times), return_inverse=True)
+    observables = [*(one.dag() * one for one in system.lower), *system.lower, system.emission]
+    found = system.qt.mesolve(
+        system.hamiltonian,
+        state,
+        grid * line._rate,
+        system.jumps,
+        e_ops=observables,
+        options=system.options,
+    )
+    values, dims = np.array(found.expect, complex).T[where[1:]], ("time", "nucleus")
+    excited = values[:, : system.size].real
+    variables = {
+        "excited_fraction": figure(excited, "1", "excited fraction", dims),
+        "sigma_z": figure(2 * excited - 1, "1", "inversion", dims),
+        "sigma_minus": figure(values[:, system.size : -1], "1", "coherence", dims),
+        "emission_rate": figure(values[:, -1].real * line._rate, "1/s", "Σ Γ_nm ⟨σ⁺σ⁻⟩", "time"),
+    }
+    return rates.assign(variables).assign_coords(
+        time=figure(times, "s", "time after the pulse", "time")
+    )

@@ -1,0 +1,112 @@
+"""The decay of uniformly excited layers from any pulse area, in the mean-field approximation."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from grazer._base import quantity as q
+from grazer._base.arrays import Array, axis, figure
+from grazer.decay.collective import Sheets
+from grazer.errors import ConvergenceError, _warn
+from grazer.sample.stack import Stack
+
+
+def _evolve(coupling: Array, areas: Array, times: Array) -> tuple[Array, Array]:
+    """P and σ⁻ at [time, layer]; time is in lifetimes."""
+    from scipy.integrate import solve_ivp
+
+    size = areas.size
+
+    def rates(time: float, state: Array) -> Array:
+        # The natural decay is divided out, so that late times keep their relative accuracy.
+        excited, coherence = state[:size].real, state[size:]
+        field = coupling @ coherence
+        inversion = 2 * excited * math.exp(-time) - 1
+        return np.concatenate([-2 * (coherence.conj() * field).real, inversion * field])
+
+    phases = np.exp(1j * np.angle(areas))
+    start = np.concatenate([np.sin(abs(areas) / 2) ** 2, 0.5j * np.sin(abs(areas)) * phases])
+    floors = 1e-13 * np.repeat(abs(start).reshape(2, -1).max(axis=1), size) + 1e-300
+    span = (0.0, max(times.max(), 1e-9))
+    found = solve_ivp(rates, span, start, "DOP853", dense_output=True, rtol=1e-10, atol=floors)
+    if not found.success:
+        raise ConvergenceError(
+            f"The mean-field equations failed: {found.message} Shorten the time."
+        )
+    states, decay = found.sol(times).T, np.exp(-times)[:, None]
+    return np.maximum(states[:, :size].real, 0) * decay, states[:, size:] * np.sqrt(decay)
+
+
+def mean_field(
+    stack: Stack,
+    angle: q.Scalar,
+    pulse_area: float,
+    time: Any = None,
+    *,
+    polarization: str = "s",
+    energy: q.Scalar = None,
+) -> xr.Dataset:
+    """Thin layers after a plane wave gave the most strongly driven of them this `pulse_area`.
+
+    For one layer, dσ⁻/dt = −γσ⁻/2 + (Γc/2 + iΔc) σ_z σ⁻ and dσ_z/dt = −γ(1 + σ_z) − 2Γc|σ⁻|².
+    Intensities are photons per second and m² of surface: `coherent` in the specular direction,
+    `incoherent` in all directions and before absorption. `phase` is the dipole's, from its start.
+    """
+    sheets = Sheets(stack, q.scalar(angle, "angle", q.ANGLE), polarization, energy)
+    area, line = q.scalar(pulse_area, "pulse_area", q.Range("number", 0.0, 1e6, ())), sheets.line
+    if time is None:
+        time = np.linspace(0, line.lifetime, 1001)
+    times = axis(time, "time", q.DELAY._replace(low=0.0, high=1000 * line.lifetime)).values
+    drives = (
+        sheets.roots
+        * sheets.request.converged(
+            lambda media: media.mode_functions(sheets.sines, media.depth(sheets.centres))[:, 0]
+        )[0]
+    )
+    strengths = line.cross_section * sheets.columns
+    coupling = -0.5j * np.outer(sheets.roots, sheets.roots * strengths) * sheets.green()[0]
+    if abs(math.sin(area)) < 1e-3 and math.cos(area) < 0:
+        _warn(
+            "At full inversion the mean field has no dipole and stays incoherent, whereas real "
+            "nuclei start a superradiant burst from noise."
+        )
+    # A fine grid of its own lets the phase be followed through many turns.
+    fine = np.linspace(
+        0,
+        times.max() * line._rate,
+        2 + min(200_000, int(4 * abs(coupling).sum(axis=1).max() * times.max() * line._rate)),
+    )
+    grid, where = np.unique(np.append(times * line._rate, fine), return_inverse=True)
+    excited, coherence = _evolve(coupling, area * drives / (abs(drives).max() + 1e-300), grid)
+    # Once the dipole is below the solver's accuracy, its phase is noise.
+    scaled = abs(coherence) * np.exp(grid / 2)[:, None]
+    is_clear = np.logical_and.accumulate(scaled.max(axis=1) >= 1e-9 * scaled[0].max())
+    phase = np.where(
+        is_clear[:, None], np.unwrap(np.angle(coherence), axis=0) - np.angle(coherence[0]), math.nan
+    )
+    excited, coherence, phase = (one[where[: times.size]] for one in (excited, coherence, phase))
+    emitted = abs(coherence @ (strengths * drives)) ** 2 / (
+        4 * sheets.sines[0].real * line.cross_section
+    )
+    dims, flux = ("time", "layer"), "1/(s m^2)"
+    return xr.Dataset(
+        {
+            "excited_fraction": figure(excited, "1", "excited fraction", dims),
+            "sigma_z": figure(2 * excited - 1, "1", "inversion", dims),
+            "sigma_minus": figure(coherence, "1", "coherence", dims),
+            "phase": figure(phase, "rad", "phase of the dipole", dims),
+            "coherent": figure(line._rate * emitted, flux, "specular delayed photons", "time"),
+            "incoherent": figure(
+                line._photon_rate * excited @ sheets.columns, flux, "fluorescence", "time"
+            ),
+        },
+        {"time": figure(times, "s", "time after the pulse", "time"), "layer": sheets.layers},
+        {
+            "stack": str(stack),
+            "angle": sheets.request.angle.values[0],
+            "pulse_area": area,
+            "transition": line.name,
+        },
+    )

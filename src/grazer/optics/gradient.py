@@ -1,0 +1,134 @@
+"""Exact derivatives of the intensity at one point, by the adjoint method.
+
+Moving an interface changes χ in a sheet, and the Green's function carries that to the point. One
+more solution of the stack thus gives the derivative for every interface.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from grazer._base.arrays import Array
+from grazer.kernels.layers import SCALAR, SLOPE
+from grazer.light.beam import Beam, GaussianBeam
+from grazer.optics import panels, profile
+from grazer.optics.media import Media, batches, sample
+from grazer.optics.source import Source
+from grazer.optics.synthesis import Solution
+from grazer.sample.stack import Stack
+
+
+class Slopes(NamedTuple):
+    """Derivatives of ln |envelope|², in SI. NaN where there is no closed form."""
+
+    thickness: Array
+    angle: float
+    waist: float
+    focus_depth: float
+
+
+def _sheets(stack: Stack, media: Media, z: float) -> tuple[Array, Array, Array]:
+    """Depths, weights and interface numbers of a rule for ∫ dz′ ∂χ/∂z_m."""
+    flat = stack._arrays
+    smooth = np.flatnonzero(flat.roughness == 0)
+    sheets = [(flat.depths[smooth], np.ones(smooth.size), smooth)]
+    for m in np.flatnonzero(flat.roughness):
+        centre, width = flat.depths[m], flat.roughness[m]
+        kink = (z - centre) / width if abs(z - centre) < 7 * width else 0.0
+        halves = np.array([[-7, kink], [kink, 7]])
+        t = panels.nodes(halves)
+        weights = panels.weights(halves) * np.exp(-(t**2) / 2) / math.sqrt(math.tau)
+        sheets.append((centre + width * t, weights, np.full(t.size, m)))
+    depths, weights, owners = (np.concatenate(column) for column in zip(*sheets, strict=True))
+    return media.depth(depths), weights, owners
+
+
+def _interface_slopes(stack: Stack, media: Media, sines: Array, amounts: Array, z: float) -> Array:
+    """∂(Σ amounts·𝓔(z))/∂z_m for every interface m, with z_m in metres."""
+    flat = stack._arrays
+    chi = np.concatenate(([0j], media.material_chi[flat.kinds]))
+    if media.is_flipped:
+        chi[-1] = chi[-1].real
+        chi = (chi - chi[-1]) / (1 + chi[-1])
+    depths, weights, owners = _sheets(stack, media, z)
+    jumps, overlaps = (chi[:-1] - chi[1:])[owners], np.zeros(depths.size, complex)
+    if media.is_p:
+        inverse = 1 / ((1 + chi[:-1]) * (1 + chi[1:]))[owners]
+        graded = flat.roughness[owners] > 0
+        inverse[graded] = media.table[media.homes(depths[graded]), 1] ** 2
+    for part in batches(sines.size, 4 * max(depths.size, len(media.table))):
+        s = sines[part]
+        source = Source(media, s, media.depth(z))
+        scalar = sample(media.table, media.edges, s, depths, SCALAR)
+        if not media.is_p:
+            overlaps += np.einsum(
+                "ij,ij,j->i", source.field(depths, 1.0, 1.0), scalar, amounts[part]
+            )
+            continue
+        emitted = 1 - s**2 - s * source.q, 1 - s**2 + s * source.q
+        normal = source.field(depths, *emitted) * scalar * (1 - s**2) * inverse[:, None]
+        slope = sample(media.table, media.edges, s, depths, SLOPE)
+        overlaps += (normal - source.field(depths, *emitted, slope=True) * slope) @ amounts[part]
+    slopes = np.zeros(flat.depths.size, complex)
+    np.add.at(slopes, owners, media.k * jumps * weights * overlaps)
+    return slopes
+
+
+def _gaussian_slopes(beam: GaussianBeam, k: float, sines: Array, x: float) -> tuple[Array, Array]:
+    """∂ ln(amount)/∂θ_in and ∂ ln(amount)/∂w0 of each plane wave, at y = y_f."""
+    sin_in, cos_in, waist = math.sin(beam.angle), math.cos(beam.angle), beam.waist
+    cos = np.sqrt(1 - sines**2)
+    sin_off, cos_off = sines * cos_in - cos * sin_in, cos * cos_in + sines * sin_in
+    sharpness, width = (k * waist / 2) ** 2, k**2 * beam._sideways_square / 4
+    tilt, corner = 2 * sin_off * sin_in * sharpness, sharpness * (sin_in / (2 * cos)) ** 2
+    variance = 0.5 / (width + (tilt + 1j * x) / (2 * cos))
+    quartic = (tilt + 1j * x) / (8 * cos**3) + corner
+    jacobian = sines * sin_in / (2 * cos**2 * cos_off)
+
+    def sideways(
+        d_width: complex, d_tilt: Array, d_corner: Array, d_jacobian: Array | float
+    ) -> Array:
+        d_log_variance = -2 * variance * (d_width + d_tilt / (2 * cos))
+        direct = d_jacobian - 3 * (d_tilt / (8 * cos**3) + d_corner) * variance
+        correction = variance * (direct + (jacobian - 6 * quartic * variance) * d_log_variance)
+        return np.asarray((d_width / width + d_log_variance) / 2 + correction)
+
+    by_angle = 2 * sin_off * cos_off * sharpness + sin_off / cos_off
+    by_angle += sideways(
+        0,
+        2 * sharpness * (sin_off * cos_in - cos_off * sin_in),
+        sharpness * sin_in * cos_in / (2 * cos**2),
+        sines * cos_in / (2 * cos**2 * cos_off),
+    )
+    d_width = 2 * sharpness if beam.waist_y is None else 0
+    by_waist = 1 - 2 * sin_off**2 * sharpness + sideways(d_width, 2 * tilt, 2 * corner, 0.0)
+    return by_angle, by_waist / waist
+
+
+def intensity_slopes(
+    stack: Stack, beam: Beam, solution: Solution, point: tuple[float, float, float], layer: int
+) -> Slopes:
+    """At a `point` that keeps its relative depth in `layer`. At a peak, these are the peak's slopes."""
+    media, waves, flat, z = solution.media, solution.waves, stack._arrays, point[2]
+    x, y = (media.k * np.array([point[i] - beam.focus[i]]) for i in (0, 1))
+    factors = waves.sideways(x, y)[0][:, 0]
+    amounts = (waves.weights * factors).sum(axis=0) * np.exp(1j * waves.rates * x)
+    terms = amounts * media.mode_functions(waves.sines, media.depth(np.array([z])))[0]
+    scale = 2 / (terms.sum() or math.inf)
+    focus = (scale * (terms * waves.sines).sum()).imag * (-media.k if media.is_flipped else media.k)
+    angle = waist = math.nan
+    if isinstance(beam, GaussianBeam):
+        rates = _gaussian_slopes(beam, media.k, waves.sines, float(x[0]))
+        angle, waist = (float((scale * (terms * rate).sum()).real) for rate in rates)
+    thickness = np.full(flat.thickness.size, math.nan)
+    if not flat.is_rough or (flat.thickness.all() and not profile.crossings(media.faces, 5.0)):
+        moved = (scale * _interface_slopes(stack, media, waves.sines, amounts, z)).real
+        # Moving the point, the focus and all interfaces together changes nothing.
+        by_depth = -focus - moved.sum()
+        thickness = np.cumsum(moved[::-1])[::-1][1:]
+        thickness[:layer] += by_depth
+        if layer < thickness.size:
+            own = flat.thickness[layer]
+            thickness[layer] += by_depth * ((z - flat.depths[layer]) / own if own else 0.5)
+    return Slopes(thickness, angle, waist, float(focus))
