@@ -28,10 +28,10 @@ _HOMES = {
     "excitation.foil": ("forward_scattering", "count_rate"),
     "design.optimize": ("optimize", "sensitivity"),
     "design.sweep": ("sweep",),
-    "experiment.experiment": ("load",),
-    "experiment.result": ("open_result",),
+    "experiment.experiment": ("Experiment", "load"),
+    "experiment.result": ("open_result", "save_result"),
 }
-_MODULES = {"units": "units", "decay": "decay", "paper": "paper", "plot": "plot"}
+_MODULES = {"units": "units", "decay": "decay", "paper": "paper", "plot": "report.plot"}
 _PUBLIC = {name: home for home, names in _HOMES.items() for name in names}
 
 

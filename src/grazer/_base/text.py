@@ -1,6 +1,7 @@
 """The one place where users' text files are decoded."""
 
 import codecs
+import contextlib
 import os
 from pathlib import Path
 
@@ -25,6 +26,15 @@ def read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
     if len(data) > limit:
         raise InputError(f"{path} is larger than the limit of {limit // 10**6} MB for such a file.")
     return data
+
+
+def starts_with(path: str | os.PathLike[str], mark: bytes) -> bool:
+    """False for anything but a regular file: a pipe can only be read once."""
+    with contextlib.suppress(OSError, ValueError):
+        if os.path.isfile(path := os.path.expanduser(path)):
+            with open(path, "rb") as file:
+                return file.read(len(mark)) == mark
+    return False
 
 
 def decode(data: bytes, name: object) -> str:

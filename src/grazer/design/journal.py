@@ -20,7 +20,6 @@ class Journal:
     def saved(self) -> Iterator[Row]:
         """The points of an earlier run of the same sweep."""
         if not self.path.exists() or not self.path.stat().st_size:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
             self._append(self._header)
             return
         with self.path.open("rb") as file:
@@ -40,10 +39,17 @@ class Journal:
 
     def _append(self, item: object, before: bytes = b"") -> None:
         # The newline comes first, so that a line torn by a kill spoils no later one.
-        with self.path.open("ab") as file:
-            file.write(before + json.dumps(item).encode())
-            file.flush()
-            os.fsync(file.fileno())
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            with self.path.open("ab") as file:
+                file.write(before + json.dumps(item).encode())
+                file.flush()
+                os.fsync(file.fileno())
+        except OSError as error:
+            raise InputError(
+                f"Cannot write to {self.path}: {error.strerror}. Free some space and run the sweep "
+                "again; the points saved so far are kept."
+            ) from None
 
 
 def _parsed(line: bytes) -> Any:

@@ -163,6 +163,6 @@ class Objective:
             return self._enhancement(stack, beam, tol).value
         state = Excitation(stack, beam, self.pulse, self.sublevels, tol=tol)
         if self.name == "excited_nuclei":
-            return state.count()[0]
+            return state.count[0]
         per = self.doses(stack, beam, tol)[0].value if self.name == "excitation_per_dose" else 1.0
         return state.response.highest() / per

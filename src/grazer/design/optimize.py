@@ -23,9 +23,8 @@ from grazer.light.pulse import AnyPulse
 from grazer.optics.focused import checked
 from grazer.sample.material import Material
 from grazer.sample.stack import Stack
-from grazer.units import eV, keV, nm, urad
+from grazer.units import eV, nm, urad
 
-_DOSE = q.Range("energy", 1e-12 * eV, 1e9 * keV, ("eV",))
 _USUAL_STEP = {"thickness": 0.1 * nm, "angle": 20 * urad, "focus": 1 * nm}
 
 
@@ -189,7 +188,7 @@ def optimize(
     )
     sigmas = _sigmas(chosen, errors)
     offsets = error_samples(np.array(sigmas), 32 * 2 ** int(math.log2(effort)), seed)
-    limit = None if max_dose is None else q.scalar(max_dose, "max_dose", _DOSE)
+    limit = None if max_dose is None else q.scalar(max_dose, "max_dose", q.DOSE)
     if layer is not None:
         layer = stack._layer_index(layer, beam.energy)
     choices = names.material_choices(materials or {}, stack)

@@ -14,7 +14,7 @@ from grazer.light.pulse import AnyPulse, as_pulse
 from grazer.optics import synthesis
 from grazer.optics.budget import power_budget
 from grazer.optics.focused import checked
-from grazer.optics.peaks import layer_peaks, spans
+from grazer.optics.peaks import Peaks, layer_peaks, spans
 from grazer.optics.plane import reachable
 from grazer.sample.stack import Stack
 
@@ -38,6 +38,21 @@ def dose_per_intensity(stack: Stack, beam: Beam, pulse: AnyPulse) -> Array:
     return np.array(values)[stack._arrays.kinds]
 
 
+def layer_doses(
+    stack: Stack, beam: Beam, pulse: AnyPulse, tol: float
+) -> tuple[Array, Array, Peaks]:
+    """The peak dose of each layer and the substrate, and its two factors."""
+    factors = dose_per_intensity(stack, beam, pulse)
+    if np.isnan(factors).any():
+        _warn(
+            "A material given by its index alone has no atoms to count, so its dose is NaN. "
+            "Give it a formula too: Material('Pt', delta=..., beta=...)."
+        )
+    peaks = layer_peaks(stack, beam, range(factors.size), tol)
+    exists = np.append(stack._arrays.thickness > 0, True)
+    return factors * peaks.amplitudes**2 * exists, factors, peaks
+
+
 def dose(
     stack: Stack, beam: Beam, pulse: AnyPulse, *, x: Any = None, z: Any = None, tol: float = 1e-6
 ) -> xr.Dataset:
@@ -47,20 +62,14 @@ def dose(
     power budget (`reflected`, `transmitted`, `absorbed`, `scattered`, `missed`) sums to 1.
     """
     (stack, beam), pulse, tol = checked(stack, beam), as_pulse(pulse), reachable(tol)
-    factors, layers = dose_per_intensity(stack, beam, pulse), range(len(stack.layers) + 1)
-    if np.isnan(factors).any():
-        _warn(
-            "A material given by its index alone has no atoms to count, so its dose is NaN. "
-            "Give it a formula too: Material('Pt', delta=..., beta=...)."
-        )
-    peaks = layer_peaks(stack, beam, layers, tol)
+    per_layer, factors, peaks = layer_doses(stack, beam, pulse, tol)
+    layers = range(factors.size)
     bottom = sum(spans(stack, beam, layers[-1:])[0][:2])
     z = np.linspace(0, bottom, 301) if z is None else axis(z, "z", q.ACROSS).values
     x = np.linspace(*peaks.window, 301) if x is None else axis(x, "x", q.ALONG).values
     check_size(z.size, x.size)
     field, error = synthesis.envelope(stack, beam, x, np.array([peaks.y]), z, tol)
     local = np.append(0.0, factors)[stack._arrays.depths.searchsorted(z, "right")]
-    per_layer = factors * peaks.amplitudes**2 * np.append(stack._arrays.thickness > 0, True)
     budget = power_budget(stack, beam)
     names = [stack._arrays.materials[kind].name for kind in stack._arrays.kinds]
     return xr.Dataset(

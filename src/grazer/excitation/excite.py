@@ -1,5 +1,6 @@
 """The state of the nuclei after the pulse."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,7 @@ class Excitation:
         tol: float = 1e-6,
     ) -> None:
         line, self.layers = stack._resonant(beam.energy)
+        self.pulse, self.sublevels, self.tol = pulse, sublevels, tol
         self.stack, self.beam, self.drive = stack, beam, Drive(line, beam, pulse)
         self.roots = np.sqrt([stack.layers[i].material.lamb_moessbauer for i in self.layers])
         self.peaks = layer_peaks(stack, beam, self.layers, tol)
@@ -41,8 +43,34 @@ class Excitation:
         self.largest = float(self.peaks.amplitudes[self.best] * self.roots[self.best])
         self.response = Response(self.drive, self.largest, sublevels, damping, tol)
 
+    @property
+    def free_area(self) -> float:
+        return self.drive.area * float(self.roots[self.best])
+
+    @property
+    def peak_area(self) -> float:
+        return self.drive.area * self.largest
+
+    @property
+    def inversion_energy(self) -> float:
+        return self.drive.inversion_photons(self.largest) * self.beam.energy
+
+    @functools.cached_property
     def count(self) -> tuple[float, float]:
-        return excited_nuclei(self.stack, self.beam, self.layers, self.response, self.peaks.window)
+        """The number of excited nuclei, and its error."""
+        count, error = excited_nuclei(
+            self.stack, self.beam, self.layers, self.response, self.peaks.window
+        )
+        if error > 0.02 * count:
+            _warn(f"The number of excited nuclei is only known to {100 * error / count:.0f} %.")
+        return count, error
+
+    @functools.cached_property
+    def checks(self) -> dict[str, float]:
+        values = validity.measure(self.stack, self.drive, self.layers, self.peaks.z[[self.best]])
+        for complaint in validity.complaints(values):
+            _warn(complaint)
+        return values
 
     def depths(self, given: Any) -> tuple[Array, Array]:
         """The map's depths, and for each an index into `layers`."""
@@ -67,23 +95,18 @@ class Excitation:
 
 def _headline(state: Excitation) -> dict[str, xr.Variable]:
     drive, peaks, best = state.drive, state.peaks, state.best
-    count, count_error = state.count()
-    if count_error > 0.02 * count:
-        _warn(f"The number of excited nuclei is only known to {100 * count_error / count:.0f} %.")
-    needed = drive.inversion_photons(state.largest) * state.beam.energy
+    count, count_error = state.count
     figures = {
         "peak_excited_fraction": figure(state.response.highest(), "1", "peak excited fraction"),
-        "peak_pulse_area": figure(
-            drive.area * state.largest, "rad", "peak pulse area in the cavity"
-        ),
-        "free_pulse_area": figure(
-            drive.area * state.roots[best], "rad", "pulse area with no sample"
-        ),
+        "peak_pulse_area": figure(state.peak_area, "rad", "peak pulse area in the cavity"),
+        "free_pulse_area": figure(state.free_area, "rad", "pulse area with no sample"),
         "peak_x": figure(peaks.x[best], "m", "x of the largest pulse area"),
         "peak_z": figure(peaks.z[best], "m", "depth of the largest pulse area"),
         "excited_nuclei": figure(count, "1", "excited nuclei per pulse"),
         "excited_nuclei_error": figure(count_error, "1", "estimated error of excited_nuclei"),
-        "inversion_energy": figure(needed, "J", "pulse energy for a peak pulse area of π"),
+        "inversion_energy": figure(
+            state.inversion_energy, "J", "pulse energy for a peak pulse area of π"
+        ),
     }
     if len(drive.envelopes) > 1:
         shots = state.response.excited(np.array(state.largest), each_shot=True)
@@ -113,7 +136,11 @@ def excite(
     brightest point is most excited. `sublevels` averages over the magnetic sublevels.
     """
     (stack, beam), tol = checked(stack, beam), reachable(tol)
-    state = Excitation(stack, beam, pulse, sublevels, damping, tol)
+    return describe(Excitation(stack, beam, pulse, sublevels, damping, tol), x, z)
+
+
+def describe(state: Excitation, x: Any, z: Any) -> xr.Dataset:
+    stack, beam, tol = state.stack, state.beam, state.tol
     drive, peaks, response = state.drive, state.peaks, state.response
     z, homes = state.depths(z)
     x = np.linspace(*peaks.window, 401) if x is None else axis(x, "x", q.ALONG).values
@@ -121,9 +148,6 @@ def excite(
     field, error = synthesis.envelope(stack, beam, x, np.array([peaks.y]), z, tol)
     driving = field[:, 0] * state.roots[homes, None]
     excited, dims = response.excited(abs(driving)), ("z", "x")
-    checks = validity.measure(stack, drive, state.layers, peaks.z[state.best : state.best + 1])
-    for complaint in validity.complaints(checks):
-        _warn(complaint)
     variables = {
         "excited_fraction": figure(excited, "1", "excited fraction", dims),
         "pulse_area": figure(drive.area * abs(driving), "rad", "pulse area", dims),
@@ -131,7 +155,7 @@ def excite(
         "sigma_minus": figure(response.coherence(driving), "1", "coherence, without carrier", dims),
         **_headline(state),
         **{
-            name: figure(checks[name], "1", check.meaning)
+            name: figure(state.checks[name], "1", check.meaning)
             for name, check in validity.CHECKS.items()
         },
     }
@@ -144,11 +168,11 @@ def excite(
     attrs = {
         "stack": str(stack),
         "beam": repr(beam),
-        "pulse": repr(pulse),
+        "pulse": repr(state.pulse),
         "transition": drive.line.name,
         "lamb_moessbauer": float(state.roots[state.best] ** 2),
         "model": "area theorem" if response.is_area_theorem else "Bloch equations",
-        "sublevels": int(sublevels),
+        "sublevels": int(state.sublevels),
         "damping": int(response.is_damped),
         "readout_time": response.readout_time,
         "tol": tol,

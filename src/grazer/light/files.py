@@ -5,7 +5,7 @@ import io
 import math
 import os
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -133,7 +133,7 @@ def _amplitude(columns: dict[str, Array], place: str) -> Array:
     )
 
 
-def _read_npy(data: bytes, path: object) -> Array:
+def read_npy(data: bytes, path: object) -> Array:
     from numpy.lib import format as npy
 
     try:
@@ -151,11 +151,26 @@ def _read_npy(data: bytes, path: object) -> Array:
         raise InputError(f"Cannot read {path} as a NumPy array: {error}.") from None
 
 
-def read_wavefront(path: str | os.PathLike[str]) -> tuple[Array, tuple[float, float] | None]:
+class Loaded(NamedTuple):
+    """A file that has been read already."""
+
+    name: str
+    data: bytes
+
+
+File = str | os.PathLike[str] | Loaded
+FILE_TYPES = (str, os.PathLike, Loaded)
+
+
+def _loaded(file: File) -> Loaded:
+    return file if isinstance(file, Loaded) else Loaded(str(file), read_bytes(file, MAX_DATA_BYTES))
+
+
+def read_wavefront(file: File) -> tuple[Array, tuple[float, float] | None]:
     """The samples, and their pixel size where the file has coordinates."""
-    data = read_bytes(path, MAX_DATA_BYTES)
+    path, data = _loaded(file)
     if data.startswith(b"\x93NUMPY"):
-        return _read_npy(data, path), None
+        return read_npy(data, path), None
     if data.startswith((b"PK", b"\x89HDF")):
         raise InputError(f"{path} is an archive. Save the one complex array with numpy.save.")
     places, values = _read_table(data, path, {"u": "length", "y": "length"})
@@ -179,8 +194,9 @@ def read_wavefront(path: str | os.PathLike[str]) -> tuple[Array, tuple[float, fl
     return np.pad(samples, padding), pixel
 
 
-def read_pulse(path: str | os.PathLike[str]) -> tuple[Array, Array]:
+def read_pulse(file: File) -> tuple[Array, Array]:
     """Times in seconds, and the complex amplitude."""
-    (time,), values = _read_table(read_bytes(path, MAX_DATA_BYTES), path, {"time": "time"})
+    path, data = _loaded(file)
+    (time,), values = _read_table(data, path, {"time": "time"})
     order = np.argsort(time, kind="stable")
     return time[order], values[order]

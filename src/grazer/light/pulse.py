@@ -1,7 +1,6 @@
 """Pulses: how many photons, and their envelope e(t) about the beam's carrier, with ∫|e|² dt = 1."""
 
 import math
-import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -208,7 +207,7 @@ class SampledPulse(AnyPulse):
         self, time: Any, amplitude: Any = None, *, energy: q.Scalar = None, photons: q.Scalar = None
     ) -> None:
         self._set_size(energy, photons)
-        if isinstance(time, str | os.PathLike):
+        if isinstance(time, files.FILE_TYPES):
             time, amplitude = files.read_pulse(time)
         times = axis(time, "time", q.TIME).values
         samples = files.checked_samples(amplitude, "The pulse's amplitude", 1)

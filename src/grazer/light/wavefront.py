@@ -4,7 +4,6 @@ Both are scaled so that the largest amplitude in the focal plane is 1.
 """
 
 import math
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -170,7 +169,7 @@ class SampledBeam(_ProfiledBeam):
         side: str = "top",
     ) -> None:
         self._place(energy, angle, focus, polarization, side)
-        if isinstance(wavefront, str | os.PathLike):
+        if isinstance(wavefront, files.FILE_TYPES):
             wavefront, stored = files.read_wavefront(wavefront)
             if stored is not None and pixel is not None:
                 raise InputError("The wavefront file has its own coordinates. Leave out pixel.")

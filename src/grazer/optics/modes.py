@@ -7,12 +7,14 @@ import numpy as np
 import xarray as xr
 
 from grazer._base import quantity as q
-from grazer._base.arrays import Array, figure
+from grazer._base.arrays import Array, Axis, figure, labelled
 from grazer.errors import InputError
+from grazer.light.beam import Beam
 from grazer.optics import panels
 from grazer.optics.media import Media, batches, sines_of
 from grazer.optics.plane import reflect
 from grazer.optics.power import intensity_integrals, resolving_panels
+from grazer.optics.synthesis import media_for
 from grazer.sample.stack import Stack, as_stack
 
 _LEAST_DIP = 1e-9  # relative; shallower ones are rounding
@@ -122,3 +124,20 @@ def modes(
             "Ask for fewer, or give the angle itself, such as '3.3 mrad'."
         )
     return found
+
+
+def rocking_curve(stack: Stack, beam: Beam) -> xr.DataArray:
+    """The reflectivity around a beam's angle, sampled so that narrow modes show."""
+    media = media_for(stack, beam, 1e-4)
+    critical, spread = math.sqrt(abs(media.table[:, 0]).max()), 3 * beam._scales[1]
+    reach = max(1.4 * critical - beam.angle, min(beam.angle, 5e-3), spread, 1e-4)
+    low = beam.angle - reach if beam.angle > 4 * reach else 0.0
+    high = min(beam.angle + reach, math.pi / 2)
+    angles = np.linspace(low, high, 1201)
+    if np.ptp(media.edges) * (high - low) < 500:  # more fringes than that are a blur anyway
+        mesh = resolving_panels(media, panels.even(low, high, 8), 1e-6 * high, np.ones_like)
+        angles = np.union1d(angles, panels.nodes(mesh))
+    attrs = {"units": "1", "long_name": "plane-wave reflectivity"}
+    return labelled(
+        reflect(media, angles), [Axis("angle", angles, "rad", False)], "reflectivity", attrs
+    )

@@ -37,13 +37,14 @@ class Entry(NamedTuple):
     roughness: str | None
 
 
-def _split(text: str) -> list[str]:
+def split(text: str, separator: str = "/") -> list[str]:
+    """At each separator outside brackets."""
     items, depth, start = [], 0, 0
-    for mark in re.finditer(r"[()\[\]/]", text):
+    for mark in re.finditer(rf"[()\[\]{separator}]", text):
         depth += (mark[0] in "([") - (mark[0] in ")]")
         if depth < 0:
             break
-        if mark[0] == "/" and depth == 0:
+        if mark[0] == separator and depth == 0:
             items.append(text[start : mark.start()].strip())
             start = mark.end()
     if depth:
@@ -69,7 +70,7 @@ def _entries(text: str, nesting: int) -> list[Entry]:
     if nesting > MAX_NESTING:
         raise InputError(f"Repeats may nest {MAX_NESTING} deep at most. Write some of them out.")
     entries: list[Entry] = []
-    for item in _split(text):
+    for item in split(text):
         repeat = next(filter(None, (form.fullmatch(item) for form in _REPEAT_FORMS)), None)
         # (CH2)4 is a formula: a repeat holds a slash or a space.
         if repeat and re.search("[/ ]", repeat["body"]):

@@ -89,23 +89,36 @@ class Stack(Frozen):
 
         A name that is a key of `materials` stands for that material.
         """
-        *entries, last = notation.parse(text)
-        lookup = functools.partial(named_material, materials=materials or {})
-        made: dict[notation.Entry, Layer] = {}
-        for index, entry in enumerate(entries):
-            if entry not in made:
-                try:
-                    made[entry] = Layer(lookup(entry[0]), entry.thickness, entry.roughness or 0.0)
-                except InputError as error:
-                    raise InputError(f"layers[{index}]: {error}") from None
-        return cls([made[entry] for entry in entries], lookup(last[0]), last.roughness or 0.0)
+        return cls._from_entries(notation.parse(text), materials or {})
 
     @classmethod
-    def from_orso(cls, text: str) -> "Stack":
-        """Read a sample model in the ORSO model language (YAML), with no network access."""
+    def _from_entries(
+        cls, entries: list[notation.Entry], materials: Mapping[str, Material]
+    ) -> "Stack":
+        lookup = functools.cache(functools.partial(named_material, materials=materials))
+        layer = functools.cache(Layer)
+        layers = []
+        for index, (name, thickness, roughness) in enumerate(entries[:-1]):
+            try:
+                if thickness is None or isinstance(thickness, list) or isinstance(roughness, list):
+                    raise InputError(f"{name} needs one thickness, and one roughness at most.")
+                layers.append(layer(lookup(name), thickness, roughness or 0.0))
+            except InputError as error:
+                raise InputError(f"layers[{index}]: {error}") from None
+        return cls(layers, lookup(entries[-1].material), entries[-1].roughness or 0.0)
+
+    @classmethod
+    def from_orso(
+        cls, text: str, materials: Mapping[str, Material] | None = None, *, energy: q.Scalar = None
+    ) -> "Stack":
+        """Read a sample model in the ORSO model language (YAML), with no network access.
+
+        `materials` replaces those of the same name, for instance to make one resonant.
+        A material given by its scattering length density needs the photon `energy`.
+        """
         from grazer.sample import orso
 
-        rows = orso.read(text)
+        rows = orso.read(text, materials or {}, energy)
         return cls([Layer(*row) for row in rows[:-1]], rows[-1][0], rows[-1][2])
 
     def to_orso(self, energy: q.Scalar = None) -> str:

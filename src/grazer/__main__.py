@@ -1,0 +1,3 @@
+from grazer.cli.main import main
+
+main()

@@ -1,0 +1,214 @@
+"""What each command does: call the library, write the files, print."""
+
+import contextlib
+import importlib.util
+import os
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+from numba.core import event
+
+from grazer._base.progress import progress_bar
+from grazer._base.quantity import pretty
+from grazer.cli.output import print_json, print_table, printable
+from grazer.design.optimize import Design
+from grazer.design.sweep import sweep as run_sweep
+from grazer.errors import InputError, _missing_extra
+from grazer.excitation import area
+from grazer.experiment import result as results
+from grazer.experiment import store
+from grazer.experiment.experiment import Experiment, load
+from grazer.experiment.running import FIGURES
+from grazer.report import page, pictures, plot, summary
+
+_ALWAYS_IN_JSON = ("angle", "enhancement_intensity", "pulse_area", "excited_fraction")
+
+
+class _CompileNotice(event.Listener):
+    is_said = False
+
+    def on_start(self, _: Any) -> None:
+        if not self.is_said:
+            self.is_said = True
+            print("Compiling kernels; later runs load them from a cache.", file=sys.stderr)
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+@contextlib.contextmanager
+def compile_notice() -> Iterator[None]:
+    with event.install_listener("numba:compile", _CompileNotice()):
+        yield
+
+
+def _save_run(
+    experiment: Experiment, out: Path, design: Design | None = None
+) -> tuple[xr.Dataset, list[str]]:
+    result = experiment.run()
+    images = pictures.of_run(result, experiment.stack, experiment.beam)
+    files = {}
+    if design is not None:
+        files = experiment._files("best.toml")
+        if design.parameters:
+            images["sensitivity.png"] = pictures.of_sensitivity(design.sensitivity)
+    files |= {name: picture.png for name, picture in images.items()}
+    files["report.html"] = page.of_run(result, experiment.stack, images, design)
+    files["result.nc"] = results.to_bytes(result)
+    store.write(out, files, [*pictures.OF_A_RUN, "sensitivity.png"])
+    return result, list(files)
+
+
+def _as_json(result: xr.Dataset, out: Path, names: list[str]) -> dict[str, Any]:
+    about = {
+        key: result.attrs[key]
+        for key in ("stack", "tol", "error_estimate", "lamb_moessbauer")
+        if key in result.attrs
+    }
+    lists = {
+        "warnings": result.attrs["warnings"].splitlines(),
+        "files": [str(out / name) for name in names],
+    }
+    return dict.fromkeys(_ALWAYS_IN_JSON) | summary.scalars(result) | about | lists
+
+
+def _print_run(experiment: Experiment, result: xr.Dataset) -> None:
+    figures = summary.scalars(result)
+    if experiment.title:
+        print(printable(experiment.title), end="\n\n")
+    print_table(experiment.stack._rows())
+    rows = list(summary.headline(figures).values())
+    rows.append(("share missing the surface", summary.percent(figures["missed"])))
+    if "lamb_moessbauer" in result.attrs:
+        rows.append(("Lamb-Mössbauer factor", f"{result.attrs['lamb_moessbauer']:.4g}"))
+    rows.append(("error of the field", f"< {result.attrs['tol']:g}"))
+    print_table(rows, has_heading=False)
+
+
+def _print_files(out: Path, names: list[str]) -> None:
+    print(printable(f"Wrote {out}{os.sep}: {', '.join(sorted(names))}"))
+
+
+def run(file: Path, out: Path, json: bool) -> None:
+    experiment = load(file)
+    result, names = _save_run(experiment, out)
+    if json:
+        print_json(_as_json(result, out, names))
+        return
+    _print_run(experiment, result)
+    _print_files(out, names)
+
+
+def optimize(file: Path, out: Path, json: bool) -> None:
+    experiment = load(file)
+    store.check_replaceable(out / name for name in ("best.toml", "result.nc", "report.html"))
+    with progress_bar("optimize") as report:
+        design = experiment.optimize(progress=report)
+    best = experiment.with_design(design)
+    result, names = _save_run(best, out, design)
+    if json:
+        ranking = [
+            {"value": one.value, "materials": one.materials, "parameters": one.parameters}
+            for one in design.ranking
+        ]
+        print_json(
+            {"objective": design.objective, **ranking[0], "ranking": ranking}
+            | _as_json(result, out, names)
+        )
+        return
+    mean = " (the mean over errors)" if design.value != design.nominal else ""
+    print(f"Best {design.objective}: {summary.objective_text(design, design.value)}{mean}\n")
+    print_table(summary.optimum(design))
+    if len(design.ranking) > 1:
+        print_table(summary.ranking(design))
+    _print_run(best, result)
+    _print_files(out, names)
+
+
+def sweep(file: Path, out: Path, json: bool, workers: int | None, scheduler: str | None) -> None:
+    experiment = load(file)
+    store.check_replaceable(out / name for name in ("sweep.nc", "report.html"))
+    result = run_sweep(
+        experiment, workers=workers, scheduler=scheduler, checkpoint=out / "points.jsonl"
+    )
+    images = pictures.of_sweep(result)
+    files = {name: picture.png for name, picture in images.items()}
+    files |= {
+        "report.html": page.of_sweep(result, experiment.stack, images),
+        "sweep.nc": results.to_bytes(result),
+    }
+    store.write(out, files, [f"{name}.png" for name in FIGURES])
+    failed = int((result.error != "").sum())
+    if failed == result.error.size:
+        raise InputError(
+            f"Every point of the sweep failed. The first: {result.error.values.flat[0]}"
+        )
+    if json:
+        print_json(
+            {
+                "points": result.error.size,
+                "failed": failed,
+                "files": [str(out / name) for name in files],
+            }
+        )
+        return
+    print(f"{result.error.size} points, {failed} failed\n")
+    print_table(summary.extremes(result))
+    _print_files(out, list(files))
+
+
+def isotopes(waist: str, bandwidth: str, out: Path, json: bool) -> None:
+    table = area.isotopes(waist, bandwidth=bandwidth)
+    store.write(
+        out, {"isotopes.png": pictures.drawn(lambda ax: plot.isotopes(table, ax), left=0.23)}
+    )
+    if json:
+        print_json({**table.attrs, "isotopes": table.to_dataframe().to_dict("index")})
+        return
+    print(
+        f"For a pulse area of π in free space, with a waist of {waist} and a bandwidth of {bandwidth}\n"
+    )
+    rows = [
+        ("isotope", "energy", "width", "χ_σ (m/√mJ)", "χ_source (√mJ)", "pulse energy", "excited")
+    ]
+    for one in table.sortby("chi_source_needed").to_dataframe().itertuples():
+        rows.append(
+            (
+                one.Index, pretty(one.energy, "energy"), pretty(one.width, "energy", 3),
+                f"{one.chi_sigma * 1e-3**0.5:.2e}", f"{one.chi_source_needed * 1e3**0.5:.2e}",
+                pretty(one.inversion_energy, "energy", 3), f"{one.excited_fraction:.3f}",
+            )
+        )  # fmt: skip
+    print_table(rows)
+    _print_files(out, ["isotopes.png"])
+
+
+def paper(out: Path) -> None:
+    from grazer import paper as reproduced
+
+    files = {}
+    with progress_bar("paper") as report:
+        for done, name in enumerate(reproduced.FIGURES):
+            report(done, len(reproduced.FIGURES))
+            files[f"{name}.png"] = pictures.png(reproduced.figure(name), dpi=300)
+        report(len(files), len(files))
+    rows = [
+        ("quantity", "printed", "grazer", "remark"),
+        *(one.cells() for one in reproduced.numbers()),
+    ]
+    lines = ["| " + " | ".join(row) + " |\n" for row in (rows[0], ("---",) * 4, *rows[1:])]
+    files["numbers.md"] = store.stamped("\n" + "".join(lines))
+    store.write(out, files)
+    print_table(rows)
+    _print_files(out, list(files))
+
+
+def explore(file: Path | None, port: int, browser: bool) -> None:
+    if importlib.util.find_spec("bokeh") is None:
+        raise _missing_extra("explore", "The explorer")
+    from grazer.explorer.server import serve
+
+    serve(file, port, browser)

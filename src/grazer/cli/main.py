@@ -1,0 +1,160 @@
+"""The commands and their options. Nothing heavy is imported until one runs."""
+
+import contextlib
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from grazer import __version__
+from grazer.cli.output import printable
+from grazer.errors import ConvergenceError, InputError, _collecting
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+File = Annotated[
+    Path, typer.Argument(metavar="FILE", help="An experiment file, or a result to run again.")
+]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Output folder [default: NAME-results].")
+]
+Json = Annotated[
+    bool, typer.Option("--json", help="Print one JSON object in SI instead of a table.")
+]
+
+
+@contextlib.contextmanager
+def _commands() -> Iterator[Any]:
+    """Loads the commands, and turns what they raise or warn of into messages."""
+    with _collecting() as warnings:
+        try:
+            from grazer.cli import commands
+
+            with commands.compile_notice():
+                yield commands
+        except (InputError, ConvergenceError) as error:
+            print(f"error: {printable(str(error))}", file=sys.stderr)
+            raise typer.Exit(2 if isinstance(error, InputError) else 3) from None
+        except KeyboardInterrupt:
+            print("Interrupted. Earlier results and saved points are whole.", file=sys.stderr)
+            raise typer.Exit(130) from None
+    for warning in warnings:
+        print(f"warning: {printable(warning)}", file=sys.stderr)
+
+
+@app.callback(invoke_without_command=True)
+def _about(
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """What a focused x-ray pulse does inside a thin-film cavity.
+
+    Exit status: 2 for bad input, 3 for a tolerance out of reach.
+    """
+    if version:
+        print(f"grazer {__version__}")
+        raise typer.Exit
+
+
+@app.command()
+def init(file: Annotated[Path, typer.Argument(metavar="[FILE]")] = Path("cavity.toml")) -> None:
+    """Write a commented experiment file to start from."""
+    from importlib import resources
+
+    try:
+        with file.open("xb") as new:
+            new.write(resources.files("grazer.experiment").joinpath("starter.toml").read_bytes())
+    except OSError as error:
+        print(
+            f"error: Cannot write {file}: {error.strerror}. Choose another name.", file=sys.stderr
+        )
+        raise typer.Exit(2) from None
+    print(f"Wrote {file}. Next: grazer run {file}")
+
+
+@app.command()
+def run(file: File, out: Out = None, json: Json = False) -> None:
+    """Compute the field, the excitation and the dose; write the result, plots and a report."""
+    with _commands() as commands:
+        commands.run(file, out or Path(f"{file.stem}-results"), json)
+
+
+@app.command()
+def optimize(file: File, out: Out = None, json: Json = False) -> None:
+    """Find the best design for the file's [optimize] table, and write it as best.toml."""
+    with _commands() as commands:
+        commands.optimize(file, out or Path(f"{file.stem}-results") / "optimize", json)
+
+
+@app.command()
+def sweep(
+    file: File,
+    out: Out = None,
+    json: Json = False,
+    workers: Annotated[
+        int | None, typer.Option(help="Local processes [default: all cores].")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")
+    ] = None,
+) -> None:
+    """Run the file's [sweep] table. Run it again to resume after an interruption."""
+    with _commands() as commands:
+        commands.sweep(
+            file, out or Path(f"{file.stem}-results") / "sweep", json, workers, scheduler
+        )
+
+
+@app.command()
+def isotopes(
+    waist: Annotated[
+        str, typer.Option(help="The 1/e radius of the field at the focus.")
+    ] = "100 nm",
+    bandwidth: Annotated[str, typer.Option(help="The pulse's bandwidth (FWHM).")] = "1 meV",
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the plot.")] = Path(
+        "isotopes-results"
+    ),
+    json: Json = False,
+) -> None:
+    """What each isotope needs for inversion at a given focus."""
+    with _commands() as commands:
+        commands.isotopes(waist, bandwidth, out, json)
+
+
+@app.command()
+def paper(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Output folder.")] = Path(
+        "paper-results"
+    ),
+) -> None:
+    """Reproduce the figures and numbers of arXiv:2405.12780."""
+    with _commands() as commands:
+        commands.paper(out)
+
+
+@app.command()
+def explore(
+    file: Annotated[
+        Path | None, typer.Argument(metavar="[FILE]", help="An experiment to start from.")
+    ] = None,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="On 127.0.0.1; 0 takes a free one.")
+    ] = 0,
+    browser: Annotated[bool, typer.Option(help="Open the page in a browser.")] = True,
+) -> None:
+    """Drag the angle, the focus and the pulse in a live page."""
+    with _commands() as commands:
+        commands.explore(file, port, browser)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a log file need not be UTF-8
+            stream.reconfigure(errors="replace")
+    app(prog_name="grazer")

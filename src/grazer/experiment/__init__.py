@@ -1,0 +1,1 @@
+"""Experiment files: their schema, running them, and saving the results."""

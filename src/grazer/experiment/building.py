@@ -1,0 +1,204 @@
+"""From a checked document to a stack, a beam and a pulse."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from grazer._base import quantity as q
+from grazer._base.constants import MAX_LAYERS, wavenumber
+from grazer._base.text import decode
+from grazer.errors import InputError, _did_you_mean, _warn
+from grazer.experiment.reading import Origin
+from grazer.experiment.schema import MODE, Document, LayerTable, MaterialTable, Table
+from grazer.light import files
+from grazer.light.beam import ApertureBeam, Beam, GaussianBeam, pair
+from grazer.light.pulse import AnyPulse, Pulse, SampledPulse, SasePulse
+from grazer.light.tabulated import Tabulated
+from grazer.light.wavefront import SampledBeam, SpectrumBeam
+from grazer.optics.modes import modes
+from grazer.sample import formula, notation
+from grazer.sample.material import Material
+from grazer.sample.notation import Entry
+from grazer.sample.stack import Stack, same_formula
+from grazer.sample.transition import Transition
+
+Attachments = Mapping[str, bytes]  # the files that a document names, by the key that names them
+
+# For each shape: the keys that it may have, and those that it needs.
+_BEAM_KEYS = {
+    "gaussian": ("waist waist_y fwhm divergence astigmatism", ""),
+    "aperture": ("numerical_aperture fwhm", ""),
+    "sampled": ("file pixel distance", "file"),
+    "spectrum": ("file max_angle", "file max_angle"),
+}
+_PULSE_KEYS = {
+    **dict.fromkeys(
+        ("gaussian", "sech", "square"), ("duration bandwidth relative_bandwidth chirp", "")
+    ),
+    "sase": ("duration bandwidth shots seed", "duration bandwidth"),
+    "sampled": ("file", "file"),
+}
+
+
+def _material(name: str, table: MaterialTable, lines: dict[str, Transition]) -> Material:
+    options = table.given("formula")
+    if table.transition in lines:
+        options["transition"] = lines[table.transition]
+    text: str | None = table.formula or name
+    if table.formula is None and set(options) <= {"delta", "beta"} and options:
+        try:
+            return Material(name, **options)
+        except InputError:
+            text = None
+    elif table.formula is None and name.lower() != "vacuum":
+        try:
+            formula.parse(name)
+        except InputError as error:
+            raise InputError(f'{error} If it is your own name, add formula = "...".') from None
+        return Material(name, **options)
+    return Material(text, name=name, **options)
+
+
+def materials(document: Document, origin: Origin) -> dict[str, Material]:
+    lines, found = {}, {}
+    for name, line in document.transitions.items():
+        with origin.at("transitions", name):
+            lines[name] = Transition(name, **line.given())
+            if all(table.transition != name for table in document.materials.values()):
+                raise InputError(
+                    f'No material has this transition. Add transition = "{name}" to one.'
+                )
+    for name, table in document.materials.items():
+        with origin.at("materials", name):
+            found[name] = _material(name, table, lines)
+    return found
+
+
+def _table_entries(tables: list[LayerTable]) -> list[Entry]:
+    found: list[Entry] = []
+    for table in tables:
+        if (table.material is None) == (table.layers is None) or (
+            table.layers is not None and table.given("layers", "repeat")
+        ):
+            raise InputError(
+                "Each [[layers]] table has a material, or else only repeat and layers."
+            )
+        group = (
+            _table_entries(table.layers or [])
+            if table.material is None
+            else [Entry(table.material, table.thickness, table.roughness)]
+        )
+        count = 1 if table.repeat is None else q.integer(table.repeat, "repeat", 1, MAX_LAYERS)
+        if len(found) + count * len(group) > MAX_LAYERS + 1:
+            raise InputError(f"The stack has more than {MAX_LAYERS} layers, which is the limit.")
+        found += group * count
+    return found
+
+
+def entries(document: Document) -> list[Entry]:
+    """The layers and the substrate, whether written as a line or as tables."""
+    if document.stack is not None and document.substrate is not None:
+        raise InputError("The last entry of stack is the substrate. Remove the key substrate.")
+    found = (
+        _table_entries(document.layers or [])
+        if document.stack is None
+        else notation.parse(document.stack)
+    )
+    if document.substrate is not None:
+        found.append(Entry(document.substrate, None, None))
+    if not found or found[-1].thickness is not None:
+        raise InputError(
+            'The layers have no substrate. Add substrate = "Si" above the first table.'
+        )
+    if document.substrate_roughness is not None:
+        if found[-1].roughness is not None:
+            raise InputError("The substrate's roughness is given twice. Remove one.")
+        found[-1] = found[-1]._replace(roughness=document.substrate_roughness)
+    return found
+
+
+def stack(document: Document, attachments: Attachments, origin: Origin) -> Stack:
+    known = materials(document, origin)
+    with origin.at():
+        key = q.exactly_one(
+            "The sample", stack=document.stack, layers=document.layers, orso=document.orso
+        )
+    with origin.at(key):
+        if key == "orso":
+            if document.substrate or document.substrate_roughness:
+                raise InputError("The ORSO model has its own substrate. Remove the substrate keys.")
+            built = Stack.from_orso(
+                decode(attachments["orso"], document.orso), known, energy=document.beam.energy
+            )
+        else:
+            built = Stack._from_entries(entries(document), known)
+    used = {material.name for material in built._arrays.materials}
+    elsewhere = repr((document.optimize, document.sweep))
+    for name in known:
+        if (
+            not any(name == one or same_formula(name, one) for one in used)
+            and repr(name) not in elsewhere
+        ):
+            _warn(
+                f"[materials.{name}] is not in the stack, so it has no effect. {_did_you_mean(name, used)}"
+            )
+    if document.sample_length is None:
+        return built
+    return Stack(
+        built.layers, built.substrate, built.substrate_roughness, length=document.sample_length
+    )
+
+
+def _options(
+    table: Table, shape: str, keys: dict[str, tuple[str, str]], shared: str
+) -> tuple[str, dict[str, Any]]:
+    shape, options = q.choice(shape, "shape", tuple(keys)), table.given("shape")
+    allowed, needed = (names.split() for names in keys[shape])
+    for key in sorted(set(options) - {*allowed, *shared.split()}):
+        owner = next(name for name, (names, _) in keys.items() if key in names.split())
+        raise InputError(
+            f'{key} does not go with shape = "{shape}". Remove it, or set shape = "{owner}".'
+        )
+    for key in sorted(set(needed) - set(options)):
+        raise InputError(f'shape = "{shape}" needs the key {key}. Add it.')
+    return shape, options
+
+
+def beam(document: Document, sample: Stack, attachments: Attachments) -> Beam:
+    table = document.beam
+    shape, options = _options(
+        table, table.shape, _BEAM_KEYS, "energy angle focus polarization side"
+    )
+    if table.energy is None:
+        try:
+            options["energy"] = sample._resonant()[0].energy
+        except InputError as error:
+            raise InputError(
+                f'{error} For a field alone, set energy = "14.4 keV" in [beam].'
+            ) from None
+    if isinstance(table.angle, str) and (mode := MODE.fullmatch(table.angle)):
+        found = modes(
+            sample,
+            options["energy"],
+            int(mode[1]),
+            polarization=table.polarization,
+            side=table.side,
+        )
+        options["angle"] = float(found.angle[-1])
+    if shape in ("gaussian", "aperture"):
+        return (GaussianBeam if shape == "gaussian" else ApertureBeam)(**options)
+    file = files.Loaded(options.pop("file"), attachments["beam"])
+    if shape == "sampled":
+        return SampledBeam(wavefront=file, **options)
+    k = wavenumber(q.scalar(options["energy"], "energy", q.PHOTON_ENERGY))
+    across, sideways = pair(table.max_angle, "max_angle", q.DIVERGENCE)
+    spectrum = Tabulated(files.read_npy(file.data, file.name), (k * across, k * sideways))
+    return SpectrumBeam(spectrum=spectrum, **options)
+
+
+def pulse(document: Document, attachments: Attachments) -> AnyPulse | None:
+    if document.pulse is None:
+        return None
+    shape, options = _options(document.pulse, document.pulse.shape, _PULSE_KEYS, "energy photons")
+    if shape == "sampled":
+        return SampledPulse(files.Loaded(options.pop("file"), attachments["pulse"]), **options)
+    return SasePulse(**options) if shape == "sase" else Pulse(shape=shape, **options)

@@ -1,0 +1,77 @@
+"""Results as netCDF files, format 1."""
+
+import importlib.metadata
+import io
+import os
+import platform
+from pathlib import Path
+
+import xarray as xr
+
+from grazer import __version__
+from grazer.errors import InputError
+from grazer.experiment import store
+
+FORMAT = 1
+ATTACHMENT = "attachment_"
+_LIBRARIES = ("numpy", "scipy", "numba", "xarray", "xraylib", "periodictable")
+
+
+def provenance() -> dict[str, object]:
+    versions = [f"{name} {importlib.metadata.version(name)}" for name in _LIBRARIES]
+    return {
+        "grazer_format": FORMAT,
+        "grazer_version": __version__,
+        "versions": ", ".join([f"Python {platform.python_version()}", *versions]),
+    }
+
+
+def to_bytes(result: xr.Dataset | xr.DataArray) -> bytes:
+    """netCDF has no complex numbers, so each is stored as NAME_real and NAME_imag."""
+    if isinstance(result, xr.DataArray):
+        result = result.to_dataset(name=result.name or "values").assign_attrs(result.attrs)
+    if not isinstance(result, xr.Dataset):
+        raise InputError("save_result takes an xarray result, then the path.")
+    stored = result.assign_attrs(provenance() | result.attrs)
+    for name, variable in result.data_vars.items():
+        if variable.dtype.kind == "c":
+            parts = {
+                f"{name}_{part}": getattr(variable.variable, part) for part in ("real", "imag")
+            }
+            stored = stored.drop_vars([name]).assign(parts)
+    # Built in memory: HDF5 does not survive a full disk.
+    buffer = io.BytesIO()
+    stored.drop_encoding().to_netcdf(buffer, engine="h5netcdf")
+    return buffer.getvalue()
+
+
+def save_result(result: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> None:
+    """Write any result as netCDF, atomically. A file that grazer did not write is left alone."""
+    content = to_bytes(result)
+    store.write(Path(path).parent, {Path(path).name: content})
+
+
+def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
+    """A saved result, in memory and with its complex variables whole. `load` gives its experiment."""
+    try:
+        result = xr.load_dataset(path, engine="h5netcdf", decode_timedelta=False)
+    except (OSError, ValueError, KeyError) as error:
+        reason = (
+            "it does not exist"
+            if isinstance(error, FileNotFoundError)
+            else "it is damaged, or not netCDF"
+        )
+        raise InputError(f"Cannot open the result {path}: {reason}. Check the path.") from None
+    if "grazer_format" not in result.attrs:
+        raise InputError(f"{path} is not a result of grazer. Open it with xarray.")
+    if result.attrs["grazer_format"] > FORMAT:
+        raise InputError(
+            f"{path} has result format {result.attrs['grazer_format']}, newer than this grazer "
+            f"reads ({FORMAT}). Upgrade grazer."
+        )
+    for name in [str(one).removesuffix("_real") for one in result if str(one).endswith("_real")]:
+        real, imag = f"{name}_real", f"{name}_imag"
+        if imag in result:
+            result[name] = (result[real] + 1j * result[imag]).assign_attrs(result[real].attrs)
+            result = result.drop_vars([real, imag])
+    return result

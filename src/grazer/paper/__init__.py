@@ -1,0 +1,6 @@
+"""The figures and numbers of Lentrodt, Keitel and Evers, arXiv:2405.12780, recomputed."""
+
+from grazer.paper.drawings import FIGURES, figure
+from grazer.paper.values import numbers
+
+__all__ = ["FIGURES", "figure", "numbers"]

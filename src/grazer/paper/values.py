@@ -1,0 +1,110 @@
+"""Each number that the paper prints, beside grazer's."""
+
+import math
+from typing import NamedTuple
+
+from grazer._base.constants import HBAR
+from grazer.excitation.area import chi_source, pulse_area
+from grazer.excitation.excite import excite
+from grazer.excitation.foil import count_rate, forward_scattering
+from grazer.light.beam import GaussianBeam
+from grazer.light.pulse import Pulse
+from grazer.optics.plane import standing_wave
+from grazer.paper.cavities import IRON, PD_LIKELY, PD_PRINTED, PT, PT_LAYERS, first_mode
+from grazer.sample.material import Material
+from grazer.sample.stack import Stack
+from grazer.units import fs, meV, mJ, mrad, neV, nm, ns, um
+
+
+class Number(NamedTuple):
+    """Both values are in the unit that `quantity` names."""
+
+    quantity: str
+    printed: float
+    value: float
+    remark: str = ""
+
+    def cells(self) -> tuple[str, str, str, str]:
+        return self.quantity, f"{self.printed:.5g}", f"{self.value:.5g}", self.remark
+
+
+def _peak_intensity(stack: Stack) -> tuple[float, str]:
+    angle, width = first_mode(stack)
+    value = abs(standing_wave(stack, IRON.energy, angle, stack._centre(2)).item()) ** 2
+    return value, f"printed as > 30; the mode is {width / mrad:.2g} mrad wide"
+
+
+def numbers() -> list[Number]:
+    """The table that `grazer paper` prints. docs/paper.md explains each difference."""
+    shot = Pulse(photons=7e13 * 192 * ns, bandwidth=1 * meV)
+    beam = GaussianBeam(IRON.energy, first_mode(PT)[0], waist=100 * nm)
+    duration, bandwidth = shot._widths(IRON.energy)
+    tau = math.sqrt(math.pi) ** -1 / abs(shot._envelopes(IRON.energy)[0].on_grid(2)[1]) ** 2
+    counts = count_rate("57Fe", 1 * um, shot, spacing=192 * ns)
+    density = Material("57Fe").resonant_density
+    # The appendix's example: b = 1e6/s, and a field whose rms duration is 100 fs.
+    foil = 4e6 * IRON.lifetime / (density * IRON.cross_section)
+    short = Pulse(photons=1, duration=100 * fs * duration / tau)
+    factor = IRON.chi_sigma / math.sqrt(IRON.reduced_cross_section / IRON.energy)
+    excited = float(counts.excited_nuclei_thin)
+    fast = Pulse(photons=1, duration=100 * fs)
+    return [
+        Number("57Fe width (neV)", 4.66, IRON.width / neV),
+        Number("57Fe lifetime (ns)", 141, IRON.lifetime / ns),
+        Number("57Fe conversion coefficient", 8.6, IRON.alpha or 0),
+        Number("duration × bandwidth", 0.441, duration * bandwidth / (math.tau * HBAR)),
+        Number("FWHM duration / τ", 1.67, duration / tau),
+        Number(
+            "τ b_r ω", math.sqrt(math.log(2)), tau * bandwidth / HBAR, "difference 1: a factor of 2"
+        ),
+        Number("prefactor of Φ", 1.9385, factor, "difference 1: √2"),
+        Number("χ_σ of 57Fe (m/√mJ)", 8.06e-12, IRON.chi_sigma * math.sqrt(mJ), "difference 1: √2"),
+        Number(
+            "Pt cavity: first minimum (mrad)", 3.352, beam.angle / mrad, "the authors' constants"
+        ),
+        Number(
+            "the same from tables (mrad)",
+            3.352,
+            first_mode(Stack.parse(PT_LAYERS))[0] / mrad,
+            "δ(Pt) is 6 % lower",
+        ),
+        Number("Pd cavity as printed: ξ²", 30, *_peak_intensity(PD_PRINTED)),
+        Number("Pd cavity, C 43.7 and 35 nm: ξ²", 30, *_peak_intensity(PD_LIKELY)),
+        Number(
+            "depletion ratio",
+            1e5,
+            float(excite(PT, beam, fast).depletion_ratio),
+            "printed as > 1e5; Pt cavity, 100 fs",
+        ),
+        Number(
+            "foil: peak attenuation",
+            1e-7,
+            float(forward_scattering("57Fe", foil, pulse=short).peak_attenuation),
+            "printed as an order of magnitude",
+        ),
+        Number(
+            "P01: χ_source (√mJ)",
+            2.11e-2,
+            chi_source(shot, IRON.energy) / math.sqrt(mJ),
+            "difference 3: a factor of 1000",
+        ),
+        Number(
+            "P01: Φ w0 (m)",
+            1.7e-13,
+            pulse_area(IRON, beam, shot) * beam.waist,
+            "differences 1 and 3",
+        ),
+        Number("nuclei per m³ of iron", 4.2e28, density, "difference 7: a factor of 2"),
+        Number(
+            "P01: excited nuclei per shot",
+            2e-3,
+            excited,
+            f"thin limit; {excited * 4.2e28 / density:.0f} at the printed density",
+        ),
+        Number(
+            "P01: photons per shot",
+            2e-4,
+            float(counts.photon_rate) * 192 * ns,
+            "allowing for the foil's thickness",
+        ),
+    ]

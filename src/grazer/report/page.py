@@ -1,0 +1,129 @@
+"""report.html: one page that needs no other file."""
+
+import base64
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+import xarray as xr
+
+from grazer._base.quantity import pretty
+from grazer.excitation.dose import CAVEAT
+from grazer.report import summary
+from grazer.report.pictures import Picture
+from grazer.sample.stack import Stack
+
+if TYPE_CHECKING:
+    from grazer.design.optimize import Design
+
+
+def _render(
+    result: xr.Dataset, stack: Stack, pictures: Mapping[str, Picture], **parts: Any
+) -> bytes:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("grazer.report"),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    images = [(one.caption, base64.b64encode(one.png).decode()) for one in pictures.values()]
+    template = environment.get_template("report.html")
+    return template.render(
+        attrs=result.attrs, layers=stack._rows(), images=images, **parts
+    ).encode()
+
+
+def _constants(stack: Stack, energy: float) -> summary.Rows:
+    rows: summary.Rows = [("material", "δ", "β", "from")]
+    for material in stack._arrays.materials[:60]:
+        index = material._response(energy)
+        rows.append(
+            (
+                material.name,
+                f"{index.delta:.5g}",
+                f"{index.beta:.4g}",
+                "xraylib" if material.delta is None else "the input",
+            )
+        )
+    return rows
+
+
+def _lines(stack: Stack) -> list[str]:
+    return [
+        f"{line.name} in {material.name}: {pretty(line.energy, 'energy', 7)}, width {pretty(line.width, 'energy')}, "
+        f"σ0 = {line.cross_section * 1e4:.4g} cm², Lamb-Mössbauer factor {material.lamb_moessbauer:g}. Source: {line.source}."
+        for material in stack._arrays.materials[:60]
+        if (line := material.transition)
+    ]
+
+
+def of_run(
+    result: xr.Dataset,
+    stack: Stack,
+    pictures: Mapping[str, Picture],
+    design: "Design | None" = None,
+) -> bytes:
+    figures = summary.scalars(result)
+    rows, warnings = summary.headline(figures), result.attrs["warnings"].splitlines()
+    leading = [
+        name for name in ("excited_fraction", "inversion_energy", "peak_dose") if name in rows
+    ]
+    cards = [
+        rows[name]
+        for name in leading or [name for name in ("enhancement_intensity", "angle") if name in rows]
+    ]
+    cards.append(
+        (
+            "validity",
+            f"{len(warnings)} warning{'s' * (len(warnings) > 1)}" if warnings else "no warnings",
+        )
+    )
+    tables = [
+        ("Figures", [("figure", "value"), *rows.values()]),
+        ("Power budget", [("power", "share"), *summary.budget(figures)]),
+    ]
+    if "depletion_ratio" in figures:
+        tables.append(("Validity of the model", summary.validity(figures)))
+    first = []
+    if design is not None:
+        first.append(
+            (
+                f"Optimum: {design.objective} = {summary.objective_text(design, design.value)}",
+                summary.optimum(design),
+            )
+        )
+        if len(design.ranking) > 1:
+            first.append(("Ranking of the materials", summary.ranking(design)))
+    return _render(
+        result,
+        stack,
+        pictures,
+        kind="optimised cavity" if design else "cavity",
+        cards=cards,
+        warnings=warnings,
+        note=f"Dose: {CAVEAT[0].lower()}{CAVEAT[1:]}" if "peak_dose" in figures else "",
+        first=first,
+        tables=tables,
+        constants=_constants(stack, figures["photon_energy"]),
+        lines=_lines(stack),
+    )
+
+
+def of_sweep(result: xr.Dataset, stack: Stack, pictures: Mapping[str, Picture]) -> bytes:
+    failed, warned = (
+        result[name].values[result[name].values != ""] for name in ("error", "warning")
+    )
+    return _render(
+        result,
+        stack,
+        pictures,
+        kind="sweep",
+        cards=[
+            ("points", f"{result.error.size:,}"),
+            ("failed", f"{failed.size:,}"),
+            ("with warnings", f"{warned.size:,}"),
+        ],
+        warnings=[*list(dict.fromkeys(failed))[:3], *list(dict.fromkeys(warned))[:3]],
+        first=[("Range of each figure", summary.extremes(result))],
+        lines=_lines(stack),
+    )
