@@ -60,3 +60,44 @@ def reference_case(case):
 def at_points(stack, beam, points, **options):
     """The field at scattered points, as the diagonal of their grid."""
     return np.einsum("iii->i", gz.field(stack, beam, *points.T, **options).values)
+
+
+FOUR_PARAMETERS = {
+    "layers[0].thickness": (0, 6 * nm),
+    "layers[1].thickness": (0, 30 * nm),
+    "layers[3].thickness": (0, 30 * nm),
+    "beam.angle": (1.5 * mrad, 8 * mrad),
+}
+
+
+def design_start(top=2.0, upper=6.0, lower=6.0):
+    """The problem whose optima were found independently: 3.896 at 40 nm, 6.042 at 100 nm."""
+    index = gz.Material.from_index
+    materials = {
+        "Pt": index(1.6007e-5, 2.4758e-6),
+        "C": index(2.258e-6, 9.24e-10),
+        "Fe": index(7.4236e-6, 3.3626e-7),
+    }
+    return gz.Stack.parse(f"Pt {top} nm / C {upper} nm / Fe 1 nm / C {lower} nm / Pt", materials)
+
+
+def random_design_problem(seed):
+    rng = np.random.default_rng(seed)
+    isotope = rng.choice(["57Fe", "119Sn", "169Tm", "151Eu", "45Sc"])
+    top, bottom = rng.choice(["Pt", "Pd", "W", "Ag", "Ni"], 2)
+    upper, lower = rng.choice(["C", "B4C", "Si", "Al2O3"], 2)
+    text = f"{top} 2 nm / {upper} 8 nm / {isotope} {rng.uniform(0.3, 3)} nm / {lower} 8 nm / "
+    stack = gz.Stack.parse(text + (f"{bottom} 10 nm / Si" if seed % 4 == 3 else bottom))
+    energy, thickest = gz.transition(isotope).energy, rng.uniform(15, 60) * nm
+    beam = gz.GaussianBeam(energy, 3 * mrad, waist=10 ** rng.uniform(1.4, 3.7) * nm)
+    vary = {
+        "layers[0].thickness": (0, 8 * nm),
+        "layers[1].thickness": (0, thickest),
+        "layers[3].thickness": (0, thickest),
+        "beam.angle": (1 * mrad * ENERGY / energy, 9 * mrad * ENERGY / energy),
+    }
+    if seed % 4 == 3:
+        vary["layers[4].thickness"] = (0, 20 * nm)
+    if seed % 3 == 2:
+        vary["beam.focus.z"] = (-60 * nm, 60 * nm)
+    return stack, beam, vary

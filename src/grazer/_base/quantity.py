@@ -231,6 +231,10 @@ _DISPLAY = {
 }
 
 
+def display_units(dimension: str) -> list[tuple[str, float]]:
+    return [(name, _UNITS[dimension][name]) for name in _DISPLAY[dimension]]
+
+
 def display_unit(value: float, dimension: str) -> tuple[str, float]:
     """The unit in which `value` reads best, and its size in SI."""
     names, table = _DISPLAY[dimension], _UNITS[dimension]

@@ -1,10 +1,11 @@
 """The commands and their options. Nothing heavy is imported until one runs."""
 
 import contextlib
+import gc
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import typer
 
@@ -157,4 +158,13 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a log file need not be UTF-8
             stream.reconfigure(errors="replace")
-    app(prog_name="grazer")
+    if sys.argv[1:2] != ["sweep"]:
+        # xarray imports Dask wherever it is installed, which costs a third of a run.
+        for name in ("dask", "distributed"):
+            sys.modules.setdefault(name, cast(Any, None))
+    # Imports make millions of objects and little garbage; collecting it takes half a second.
+    gc.set_threshold(200_000)
+    try:
+        app(prog_name="grazer")
+    finally:
+        gc.freeze()

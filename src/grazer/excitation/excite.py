@@ -170,7 +170,7 @@ def describe(state: Excitation, x: Any, z: Any) -> xr.Dataset:
         "beam": repr(beam),
         "pulse": repr(state.pulse),
         "transition": drive.line.name,
-        "lamb_moessbauer": float(state.roots[state.best] ** 2),
+        "lamb_moessbauer": stack.layers[state.layers[state.best]].material.lamb_moessbauer,
         "model": "area theorem" if response.is_area_theorem else "Bloch equations",
         "sublevels": int(state.sublevels),
         "damping": int(response.is_damped),

@@ -105,7 +105,7 @@ def changed(data: Data, targets: list[tuple[Path, Any]]) -> Data:
                 for key in group:
                     holder.pop(key, None)
         if parts == ("stack",):
-            for key in ("layers", "substrate", "orso"):
+            for key in ("layers", "substrate", "substrate_roughness", "orso"):
                 data.pop(key, None)
         holder[parts[-1]] = _as_text(value, dimension, str(parts[-1]))
     return data

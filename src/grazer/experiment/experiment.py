@@ -146,6 +146,8 @@ class Experiment(Frozen):
             (path, value) for name, value in values.items() for path in changes.paths(name, count)
         ]
         data, attachments = self._data, self._attachments
+        if "stack" in values and self._document.orso is not None:
+            data, attachments = self._with_sample(self.stack)
         if any(
             path.parts[0] in ("layers", "substrate", "substrate_roughness") for path, _ in targets
         ):
@@ -194,8 +196,18 @@ class Experiment(Frozen):
 
     def with_design(self, design: Design) -> "Experiment":
         """A copy with an optimum's stack and beam, and without the [optimize] and [sweep] tables."""
+        return self._with_design(design, ())
+
+    def _with_design(self, design: Design, kept: tuple[str, ...]) -> "Experiment":
         data, attachments = self._with_sample(design.stack)
-        data = {key: value for key, value in data.items() if key not in ("optimize", "sweep")}
+        data = {
+            key: value
+            for key, value in data.items()
+            if key in kept or key not in ("optimize", "sweep")
+        }
+        if kept:  # those tables may name materials that the optimum does not use
+            for key in ("materials", "transitions"):
+                data[key] = self._data.get(key, {}) | data.get(key, {})
         values = {"beam.angle": design.beam.angle, "beam.focus": design.beam.focus}
         if "beam.waist" in design.parameters:
             values["beam.waist"] = design.parameters["beam.waist"]
@@ -297,10 +309,7 @@ class Experiment(Frozen):
         return {name: FIGURES[name][:2] for name in names or SWEPT_BY_DEFAULT if name in offered}
 
     def _figures_at(self, values: Mapping[str, Any], names: Sequence[str]) -> list[float]:
-        run = self.with_values(values)._run()
-        if any(FIGURES[name].need == "nuclei" for name in names):
-            run.excitation.checks  # noqa: B018  (for its warnings)
-        return [float(FIGURES[name].of(run)) for name in names]
+        return list(self.with_values(values)._run().figures(names).values())
 
 
 def _attachments(data: Data, folder: Path, origin: Origin) -> dict[str, bytes]:

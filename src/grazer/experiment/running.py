@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -102,6 +102,12 @@ class Run:
             "decay": self.document.decay is not None and self.beam.side == "top",
             "counts": self.document.decay is not None and self._pulse is not None,
         }[need]
+
+    def figures(self, names: Sequence[str]) -> dict[str, float]:
+        """Only what these need is computed. An excitation always comes with its validity checks."""
+        if any(FIGURES[name].need == "nuclei" for name in names):
+            _ = self.excitation.checks
+        return {name: float(FIGURES[name].of(self)) for name in names}
 
     def axes(self) -> tuple[Array, Array]:
         """x and z of the maps."""

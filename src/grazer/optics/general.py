@@ -7,6 +7,7 @@ few, and then costs little more than the single integral of a Gaussian.
 import math
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
 from grazer._base.arrays import Array
 from grazer.errors import ConvergenceError
@@ -143,16 +144,19 @@ def general_waves(beam: Beam, media: Media, window: Window, error: float) -> Wav
     # The lag hardly depends on θ, so a few values of cos θ interpolate its phase.
     centre, half = (rates.max() + rates.min()) / 2, np.ptp(rates) / 2 + 1e-300
     cosine = math.cos(beam.angle) + centre
-    drift = (
-        half / (cosine - half) * (4 + max(-window.x_low, window.x_high) * table.widest**2 / cosine)
-    )
-    order, scale = 1, float(mass @ strength) * min(1.0, drift - 4 * half / (cosine - half))
-    while (bent := 2 * scale * (drift / 2) ** (order - 1)) > error / 2:
+    bend = half / (math.cos(beam.angle) + centre - half)
+    turn = bend * max(-window.x_low, window.x_high) * table.widest**2 / (2 * cosine)
+    order, bent = 1, float(mass @ strength) * turn
+    while bent > error / 2:  # Chebyshev's bound, with the derivatives of exp(i·turn/(1 + bend·t))
         order += 1
-        if order > 12:
+        bent *= turn / (2 * order) + bend
+        if order > 40:
             raise ConvergenceError("The window is too far from this beam's focus. Move it closer.")
-    samples = np.cos(np.pi * (np.arange(order) + 0.5) / order)
-    basis = np.linalg.solve(np.vander(samples).T, np.vander((rates - centre) / half, order).T)
+    samples = chebyshev.chebpts1(order)
+    at_samples, at_rates = (
+        chebyshev.chebvander(t, order - 1).T for t in (samples, (rates - centre) / half)
+    )
+    basis = np.linalg.solve(at_samples, at_rates)
     lags = _lag(cosine + half * samples, v)
 
     def sideways(x: Array, y: Array) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ from grazer.light.beam import Beam
 from grazer.optics import panels
 from grazer.optics.media import Media, batches, sines_of
 from grazer.optics.plane import reflect
-from grazer.optics.power import intensity_integrals, resolving_panels
+from grazer.optics.power import angular_density, intensity_integrals, resolving_panels
 from grazer.optics.synthesis import media_for
 from grazer.sample.stack import Stack, as_stack
 
@@ -141,3 +141,11 @@ def rocking_curve(stack: Stack, beam: Beam) -> xr.DataArray:
     return labelled(
         reflect(media, angles), [Axis("angle", angles, "rad", False)], "reflectivity", attrs
     )
+
+
+def beam_profile(beam: Beam, within: Array) -> tuple[Array, Array]:
+    """Angles inside the range of `within`, and the beam's power there, scaled to 1."""
+    low, high = (beam.angle + k / beam._k for k in beam._support(1e-2)[:2])
+    angles = np.linspace(max(low, within[0]), min(high, within[-1]), 201)
+    power = angular_density(beam, beam._k)(angles)
+    return angles, power / power.max()

@@ -128,10 +128,12 @@ def solve(
             finer = media_for(stack, beam, aim / 16) if media.is_rough else media
             check = _waves(beam, finer, window, aim / (1 if waves.error else 200), closed_form)
             quadrature += 2 * _change(solution, finer, check, along.nodes, across)
-        error = quadrature + sideways + mass * (along.error + _LEBESGUE * depths.error) + ROUNDING
+        # A beam that resolves a very narrow mode feels the last bit of its angle.
+        rounding = ROUNDING + 2e-16 * mass * sine / beam._scales[1]
+        error = quadrature + sideways + mass * (along.error + _LEBESGUE * depths.error) + rounding
         if error <= tol:
             return solution._replace(error=error)
-        if (aim := aim / min(1000.0, max(16.0, 4 * error / tol))) < 1e-17:
+        if rounding > tol or (aim := aim / min(1000.0, max(16.0, 4 * error / tol))) < 1e-17:
             break
     raise ConvergenceError(
         f"The field does not reach tol = {tol:g}: rounding limits it for this stack and window. "

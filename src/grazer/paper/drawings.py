@@ -120,9 +120,9 @@ def _focusing(stack: Stack, title: str, divergences: tuple[float, ...]) -> Figur
             zorder=-index,
             label=f"± {divergence:g} mrad",
         )
-        length = 2 * beam.waist / beam.angle + 0.7 * bottom / beam.angle
+        length = (1.5 * beam.waist + 0.5 * bottom) / beam.angle
         x, z = (
-            np.linspace(-length, 2 * length, 801),
+            np.linspace(-length, 2.5 * length, 801),
             np.linspace(-0.7 * bottom - 5 * nm, 1.1 * bottom + 3 * nm, 501),
         )
         plot.field(field(stack, beam, x, 0.0, z), stack, ax).plot(

@@ -13,7 +13,6 @@ from grazer.errors import InputError
 from grazer.light.beam import Beam
 from grazer.optics import modes
 from grazer.optics.focused import checked
-from grazer.optics.power import angular_density
 from grazer.sample.stack import Stack
 from grazer.units import eV, mrad, nm, ns
 
@@ -66,10 +65,11 @@ def _draw_layers(ax: Axes, stack: Stack) -> None:
     visible = edges[(edges >= top) & (edges <= bottom)]
     if visible.size <= 60:
         ax.hlines(visible, *ax.get_xlim(), color="w", linewidth=0.6, linestyle="--", alpha=0.8)
+    inches = ax.bbox.height / ax.figure.dpi
     limits = np.clip([top, *edges, bottom], top, bottom)
     names = ["vacuum", *(layer.material.name for layer in stack.layers), stack.substrate.name]
     for name, (upper, lower) in zip(names, itertools.pairwise(limits), strict=True):
-        if lower - upper > 0.035 * (bottom - top):
+        if (lower - upper) / (bottom - top) * inches > 0.12:
             ax.text(
                 0.99, (upper + lower) / 2, _literal(name[:24]), transform=ax.get_yaxis_transform(),
                 color="w", fontsize=8, ha="right", va="center_baseline",
@@ -100,7 +100,8 @@ def _map(
         xlim=(x[0], x[-1]),
         ylim=(z[-1], z[0]),
     )
-    ax.figure.colorbar(image, ax=ax, label=label, pad=0.02)
+    plain = "%g" if "norm" in style else None  # mathtext takes longer than the map itself
+    ax.figure.colorbar(image, ax=ax, label=label, pad=0.02, format=plain)
     if stack is not None and vertical != "y":
         _draw_layers(ax, stack)
     return ax
@@ -109,12 +110,10 @@ def _map(
 def _rocking(curve: xr.DataArray, beam: Beam, ax: Axes | None) -> Axes:
     ax, angles = _axes(ax), curve[curve.dims[0]].values
     ax.plot(angles / mrad, curve, color="k", linewidth=1.2, label="plane wave")
-    low, high = (beam.angle + k / beam._k for k in beam._support(1e-2)[:2])
-    lit = np.linspace(max(low, angles[0]), min(high, angles[-1]), 201)
-    power = angular_density(beam, beam._k)(lit)
+    lit, power = modes.beam_profile(beam, angles)
     ax.fill_between(
         lit / mrad,
-        power / power.max(),
+        power,
         color=_BEAM_COLOUR,
         alpha=0.35,
         linewidth=0,
@@ -281,6 +280,7 @@ def sensitivity(result: xr.Dataset, ax: Axes | None = None) -> Axes:
         fontsize="small",
     )
     ax.axvline(0, color="k", linewidth=0.8)
+    ax.locator_params(axis="x", nbins=5)
     ax.invert_yaxis()
     ax.set_xlabel("change of the objective (%)")
     ax.legend(frameon=False, fontsize="small")
@@ -299,5 +299,6 @@ def isotopes(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     ax.set(xscale="log", xlabel=r"$\chi_\mathrm{source}$ for inversion ($\sqrt{\mathrm{mJ}}$)")
     ax.set_title(f"waist {q.pretty(result.attrs['waist'], 'length')}")
     ax.invert_yaxis()
+    ax.tick_params(axis="y", labelsize="small")
     ax.grid(alpha=0.3)
     return ax

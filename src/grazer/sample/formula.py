@@ -63,7 +63,7 @@ def _readings(letters: str) -> list[str]:
 def _mend_case(word: str, given: str) -> str:
     if all(symbol in _elements() for symbol in re.findall("[A-Z][a-z]*|[a-z]+", word)):
         return word
-    readings = _readings(word)
+    readings = _readings(word) if len(word) <= 4 else []
     by_name = {one.name: symbol for symbol, one in _elements().items()}
     if word.lower() in by_name:
         readings = [by_name[word.lower()], *readings[:1]]

@@ -1,0 +1,35 @@
+"""The promise of `tol`, against a brute-force sum on 500 seeded hard cases."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from loky import get_reusable_executor
+
+from hard_cases import KINDS, TOLERANCES, errors_over_tol
+from timing import at_most
+
+CASES = 500
+
+
+def _one(seed: int) -> Any:
+    warnings.simplefilter("ignore")  # absorption edges
+    return errors_over_tol(seed)
+
+
+def main() -> None:
+    pool = get_reusable_executor(env={"GRAZER_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"})
+    results = list(pool.map(_one, range(CASES)))
+    ratios = np.array([one[1] for one in results])
+    for index, kind in enumerate(KINDS):
+        own = ratios[index :: len(KINDS)]
+        refused = np.isnan(own).sum(axis=0)
+        where = "".join(
+            f", {n} at {tol:g}" for n, tol in zip(refused, TOLERANCES, strict=True) if n
+        )
+        print(f"    {kind}: worst error/tol {np.nanmax(own):.2f}; {refused.sum()} refusals{where}")
+    print(
+        f"    the brute-force sums change by at most {max(one[2] for one in results):.1e} on refining"
+    )
+    at_most(f"worst error/tol of {ratios.size} fields", np.nanmax(ratios), 1)
+    at_most("refusals of ordinary cases", np.isnan(ratios[:: len(KINDS)]).sum(), 0)

@@ -1,0 +1,26 @@
+"""python benchmarks/run.py [NAME ...]: the quick benchmarks, those named, or `all`."""
+
+import importlib
+import sys
+from pathlib import Path
+
+sys.path.append(str(Path(__file__).parent.parent / "tests"))
+
+QUICK = {
+    "speed": "speed.main",
+    "design": "design.speed",
+    "scaling": "scaling.main",
+    "commands": "startup.commands",
+    "explorer": "startup.explorer",
+}
+SLOW = {"promise": "promise.main", "optima": "design.quality", "sweep": "scaling.big_sweep"}
+
+if __name__ == "__main__":
+    known = QUICK | SLOW
+    names = list(known) if sys.argv[1:] == ["all"] else sys.argv[1:] or list(QUICK)
+    if not set(names) <= set(known):
+        sys.exit(f"Choose from: all, {', '.join(known)}")
+    for name in names:
+        print(f"\n== {name}", flush=True)
+        module, function = known[name].split(".")
+        getattr(importlib.import_module(module), function)()

@@ -1,0 +1,184 @@
+"""Fields, reflectivity and spectra against their baselines."""
+
+import functools
+from typing import Any
+
+import numpy as np
+from refnx.reflect import _creflect
+
+import brute
+import grazer as gz
+from baselines import numpy_standing_wave, paper_enhancement, paper_fft
+from cases import ENERGY, K, authors, beam_at
+from grazer.kernels.jit import thread_count
+from grazer.units import mrad, nm, um
+from timing import nudge, ratio, seconds
+
+X, Z = np.linspace(-30, 70, 1000) * um, np.linspace(-20, 30, 400) * nm
+
+
+def cavity() -> Any:
+    return gz.Stack.parse(f"Pt {2.5 * nudge()} nm / C 6 nm / 57Fe 2 nm / C 6 nm / Pt", authors())
+
+
+def fresh(function: Any, divergence: float, *arguments: Any) -> Any:
+    return lambda: functools.partial(
+        function, cavity(), beam_at(divergence=divergence * nudge()), *arguments
+    )
+
+
+def error_of(stack: Any, beam: Any, x: np.ndarray, values: np.ndarray) -> float:
+    """Against the brute-force sum, on 40 depths and 25 places in the window."""
+    inside = np.flatnonzero((x >= X[0]) & (x <= X[-1]))
+    rows, columns = np.meshgrid(np.arange(0, 400, 10), inside[:: 1 + inside.size // 25])
+    points = np.column_stack([x[columns.ravel()], 0.0 * rows.ravel(), Z[rows.ravel()]])
+    return float(
+        abs(values[rows.ravel(), columns.ravel()] - brute.focused(stack, beam, points)).max()
+    )
+
+
+def maps() -> None:
+    for divergence, grid, goal, aim in (
+        (1.1 * mrad, (512, 32), 100, 300),
+        (2 * mrad, (1024, 128), 300, 1500),
+    ):
+        stack, beam = cavity(), beam_at(divergence=divergence)
+        ours = error_of(stack, beam, X, gz.field(stack, beam, X, 0.0, Z).values)
+        theirs = error_of(stack, beam, *paper_fft(stack, beam, Z, grid))
+        times = (
+            seconds(fresh(gz.field, divergence, X, 0.0, Z), 101),
+            seconds(fresh(paper_fft, divergence, Z, grid), 3),
+        )
+        note = f"Errors {ours:.1e} and {theirs:.1e}."
+        ratio(
+            f"400 × 1000 map at {divergence / mrad:g} mrad, against the FFT at {grid}",
+            *times,
+            goal,
+            aim,
+            note,
+        )
+
+
+def volume() -> None:
+    y = np.linspace(-60, 60, 128) * nm
+    stack, beam = cavity(), beam_at()
+    index = np.random.default_rng(0).integers(0, (1000, 128, 40), (50, 3)).T
+    exact = brute.focused(
+        stack, beam, np.column_stack([X[index[0]], y[index[1]], Z[::10][index[2]]])
+    )
+    error = abs(gz.field(stack, beam, X, y, Z[::10]).values[tuple(index[::-1])] - exact).max()
+    ours = seconds(fresh(gz.field, 1.1 * mrad, X, y, Z[::10]), 21)
+    fill = seconds(lambda: functools.partial(np.full, (40, 128, 1000), 1j), 21)
+    ratio(
+        "40 × 128 × 1000 volume, against filling the array",
+        ours,
+        fill,
+        1 / 6,
+        1 / 2,
+        f"Error {error:.1e}.",
+    )
+
+
+def slabs(stack: Any) -> np.ndarray:
+    """refnx's table: thickness, SLD in 1e-6/Å², roughness."""
+    k, chi, edges = brute.layers_of(stack, ENERGY)
+    sld = -chi * (k * 1e-10) ** 2 / (4 * np.pi) * 1e6
+    roughness = [0, *(layer.roughness for layer in stack.layers), stack.substrate_roughness]
+    return np.column_stack(
+        [[0, *np.diff(edges) * 1e10, 0], sld.real, -sld.imag, np.array(roughness) * 1e10]
+    )
+
+
+def _mirror(layers: int, roughness: float) -> Any:
+    films = [
+        gz.Layer(("Pt", "C")[i % 2], (2 + i % 3) * nudge() * nm, roughness) for i in range(layers)
+    ]
+    return gz.Stack(films, "Si", roughness)
+
+
+def _reflectivity(layers: int, roughness: float) -> None:
+    angles = np.linspace(0.1, 20, 10_000) * mrad
+    momentum, threads = 2e-10 * K * np.sin(angles), thread_count()
+    stack = _mirror(layers, roughness)
+    theirs = _creflect.abeles(momentum, slabs(stack), threads=threads)
+    difference = abs(gz.reflectivity(stack, ENERGY, angles).values / theirs - 1).max()
+    times = (
+        seconds(
+            lambda: functools.partial(gz.reflectivity, _mirror(layers, roughness), ENERGY, angles),
+            101,
+        ),
+        seconds(
+            lambda: functools.partial(
+                _creflect.abeles, momentum, slabs(_mirror(layers, roughness)), threads=threads
+            ),
+            21,
+        ),
+    )
+    work = f"reflectivity of {layers} {'rough' if roughness else 'smooth'} layers, against refnx on {threads} threads"
+    ratio(work, *times, 3, 10, f"They differ by {difference:.1e}, relative.")
+
+
+def reflectivity() -> None:
+    for layers in (5, 200):
+        for roughness in (0.0, 0.3 * nm):
+            _reflectivity(layers, roughness)
+
+
+def standing_wave() -> None:
+    arguments, stack = (ENERGY, np.linspace(0.1, 10, 1000) * mrad, Z), cavity()
+    difference = abs(
+        gz.standing_wave(stack, *arguments).values - numpy_standing_wave(stack, *arguments)
+    ).max()
+    ours = seconds(lambda: functools.partial(gz.standing_wave, cavity(), *arguments), 101)
+    theirs = seconds(lambda: functools.partial(numpy_standing_wave, cavity(), *arguments), 21)
+    ratio(
+        "standing wave, 1000 × 400, against NumPy",
+        ours,
+        theirs,
+        5,
+        15,
+        f"They differ by {difference:.1e}.",
+    )
+
+
+def enhancement() -> None:
+    stack, beam, depth = cavity(), beam_at(), 9.5 * nm
+    found = gz.enhancement(stack, beam)
+    exact = abs(brute.focused(stack, beam, np.array([[found.x, 0, found.z]]))[0])
+    # The cheapest grid that reaches the tolerance.
+    for grid in sorted(
+        ((a, b) for a in (128, 192, 256, 384, 512, 768, 1024) for b in (16, 24, 32, 48)),
+        key=np.prod,
+    ):
+        if (error := abs(paper_enhancement(stack, beam, found.z, grid) - exact)) <= 1e-6:
+            break
+    times = (
+        seconds(fresh(gz.enhancement, 1.1 * mrad), 201),
+        seconds(fresh(paper_enhancement, 1.1 * mrad, depth, grid), 51),
+    )
+    ratio(
+        f"ξ, against the FFT at {grid}",
+        *times,
+        5,
+        20,
+        f"Errors {abs(found.amplitude - exact):.1e} and {error:.1e}.",
+    )
+
+
+def spectrum() -> None:
+    detunings = np.linspace(-100, 100, 2000)
+    angles = gz.decay.spectrum(cavity(), beam_at(), detunings).attrs["angles"]
+    momentum = 2e-10 * K * np.linspace(0.1, 7, angles * detunings.size) * mrad
+    ours = seconds(fresh(gz.decay.spectrum, 1.1 * mrad, detunings), 9)
+    theirs = seconds(
+        lambda: functools.partial(
+            _creflect.abeles, momentum, slabs(cavity()), threads=thread_count()
+        ),
+        5,
+    )
+    ratio(f"focused spectrum, against refnx on {angles} × 2000 pairs", ours, theirs, 1, 1)
+
+
+def main() -> None:
+    for benchmark in (maps, volume, reflectivity, standing_wave, enhancement, spectrum):
+        benchmark()

@@ -1,0 +1,40 @@
+"""Timing and printing, shared by the benchmarks."""
+
+import itertools
+import statistics
+import time
+from collections.abc import Callable
+from typing import Any
+
+_fresh = itertools.count(1)
+
+
+def nudge() -> float:
+    """A factor near 1 that no earlier call has had, so that no cache can answer."""
+    return 1 + 1e-7 * next(_fresh)
+
+
+def seconds(prepare: Callable[[], Callable[[], Any]], repeats: int) -> float:
+    """The median time of calls that `prepare` makes anew; the first, which warms up, is dropped."""
+    time.sleep(0.2)  # BLAS threads spin for a while after the previous job
+    times = []
+    for _ in range(repeats + 1):
+        call = prepare()
+        start = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times[1:])
+
+
+def ratio(work: str, ours: float, theirs: float, goal: float, aim: float, note: str = "") -> None:
+    speedup = theirs / ours
+    verdict = "MISS" if speedup < goal else "meets the aim" if speedup >= aim else "meets the goal"
+    print(f"{work}: {ours * 1e3:.3g} ms against {theirs * 1e3:.4g} ms = {speedup:.3g}×")
+    print(f"    goal {goal:.3g}×, aim {aim:.3g}×: {verdict}. {note}", flush=True)
+
+
+def at_most(work: str, value: float, limit: float, unit: str = "") -> None:
+    print(
+        f"{work}: {value:.3g}{unit} (limit {limit:.3g}{unit}): {'ok' if value <= limit else 'MISS'}",
+        flush=True,
+    )

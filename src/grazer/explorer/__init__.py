@@ -1,0 +1,1 @@
+"""The live explorer: a Bokeh page over an experiment."""
