@@ -1,5 +1,6 @@
 """The paper's method and the standing wave, written fairly in NumPy and SciPy."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,12 @@ from scipy import fft
 import brute
 
 
-def paper_fft(
-    stack: Any, beam: Any, z: np.ndarray, grid: tuple[int, int]
-) -> tuple[np.ndarray, np.ndarray]:
-    """x, and the envelope[z, x] at y = 0, on the FFT's own points: it pays for no resampling.
+def _planes(
+    stack: Any, beam: Any, z: Any, grid: tuple[int, int]
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """k_x − k cos θ_in and the spectrum[k_y, k_x] at each depth.
 
-    The layers are solved once, only where the beam has weight. Each depth is one threaded FFT.
+    The layers are solved once, and only where the beam has weight.
     """
     k, chi, edges = brute.layers_of(stack, beam.energy)
     sin, cos, reach = np.sin(beam.angle), np.cos(beam.angle), 3.7 * beam.divergence
@@ -28,26 +29,34 @@ def paper_fft(
     weights = (profile * (sin + (cos + rates) * cos / sines))[lit]
     weights *= (rates[1] - rates[0]) * 2 * reach / grid[1] / (np.pi * beam.divergence**2)
     solved = brute.solve(k, chi, edges, k * sines[lit])
-    x = fft.fftfreq(grid[0], k * (rates[1] - rates[0]) / (2 * np.pi))
-    plane, out = np.zeros(square.shape, complex), np.empty((z.size, grid[0]), complex)
-    for row, depth in enumerate(z):
+    plane = np.zeros(square.shape, complex)
+    for depth in z:
         plane[lit] = weights * brute.at_depth(solved, edges, depth)
+        yield k * rates, plane
+
+
+def paper_fft(
+    stack: Any, beam: Any, z: np.ndarray, grid: tuple[int, int]
+) -> tuple[np.ndarray, np.ndarray]:
+    """x, and the envelope[z, x] at y = 0, on the FFT's own points: it pays for no resampling."""
+    out = np.empty((z.size, grid[0]), complex)
+    for row, (rates, plane) in enumerate(_planes(stack, beam, z, grid)):  # noqa: B007
         out[row] = fft.ifft2(plane, norm="forward", workers=-1)[0]
-    return fft.fftshift(x), fft.fftshift(out * np.exp(1j * k * rates[0] * x), axes=1)
+    x = fft.fftfreq(grid[0], (rates[1] - rates[0]) / (2 * np.pi))
+    return fft.fftshift(x), fft.fftshift(out * np.exp(1j * rates[0] * x), axes=1)
 
 
 def paper_enhancement(stack: Any, beam: Any, z: float, grid: tuple[int, int]) -> float:
-    """ξ from the FFT at one depth. The peak between its points comes from the same series."""
-    values = paper_fft(stack, beam, np.array([z]), grid)[1][0]
-    best, offsets = abs(values).argmax(), np.linspace(-1, 1, 17)
-    near = np.arange(-12, 13)
-    # The spectrum is one-sided, so its centre is taken out before interpolating.
-    local = values[(best + near) % values.size]
-    local = local * np.exp(-1j * np.angle(local[13] / local[12]) * near)
-    gaps = offsets[:, None] - near
-    sizes = abs((np.sinc(gaps) * np.exp(-(gaps**2) / 8)) @ local)
-    fit = np.polynomial.Polynomial.fit(offsets, sizes, 8)
-    return float(fit(np.linspace(-1, 1, 2001)).max())
+    """ξ from the FFT at one depth. Newton's method finds the peak between the FFT's points."""
+    rates, plane = next(_planes(stack, beam, [z], grid))
+    best = abs(fft.ifft2(plane, workers=-1)[0]).argmax()
+    x, series = fft.fftfreq(grid[0], (rates[1] - rates[0]) / (2 * np.pi))[best], plane.sum(axis=0)
+    largest, powers = 0.0, (1j * rates) ** np.arange(3)[:, None]
+    for _ in range(5):
+        value, slope, bend = powers @ (series * np.exp(1j * rates * x))
+        largest = max(largest, abs(value))
+        x -= (value.conjugate() * slope).real / ((value.conjugate() * bend).real + abs(slope) ** 2)
+    return largest
 
 
 def numpy_standing_wave(stack: Any, energy: float, angles: np.ndarray, z: np.ndarray) -> np.ndarray:

@@ -47,22 +47,26 @@ def speed() -> None:
         _gradient_cost(pairs)
     stack, beam, seeds = design_start(), beam_at(waist=40 * nm), iter(range(100))
 
-    def by_fft(stack: Any, beam: Any) -> float:
-        return paper_enhancement(stack, beam, stack.interfaces[2] + 0.5 * nm, (512, 32))
+    def by_fft(grid: tuple[int, int], stack: Any, beam: Any) -> float:
+        return paper_enhancement(stack, beam, stack.interfaces[2] + 0.5 * nm, grid)
 
     optimise = functools.partial(gz.optimize, stack, beam, layer=2, vary=FOUR_PARAMETERS)
     ours, runs = seconds(lambda: functools.partial(optimise, seed=next(seeds)), 9), []
-    evolve = functools.partial(_evolved, stack, beam, FOUR_PARAMETERS, by_fft)
-    theirs = seconds(lambda: lambda: runs.append(evolve(rng=next(seeds))), 3)
-    note = f"ξ² = {optimise().value:.5f}, and {-runs[-1].fun:.5f} after {runs[-1].nfev} FFTs."
-    ratio(
-        "four parameters, against SciPy's default differential evolution over the FFT",
-        ours,
-        theirs,
-        30,
-        30,
-        note,
-    )
+    # The baseline's grid, and the cheapest one that is still accurate at the optimum.
+    for grid in ((512, 32), (128, 24)):
+        evolve = functools.partial(
+            _evolved, stack, beam, FOUR_PARAMETERS, functools.partial(by_fft, grid)
+        )
+        theirs = seconds(lambda evolve=evolve: lambda: runs.append(evolve(rng=next(seeds))), 3)
+        note = f"ξ² = {optimise().value:.5f}, and {-runs[-1].fun:.5f} after {runs[-1].nfev} FFTs."
+        ratio(
+            f"four parameters, against default differential evolution over the FFT at {grid}",
+            ours,
+            theirs,
+            30,
+            30,
+            note,
+        )
     materials = {
         "layers[0], substrate": ["Pt", "Pd", "W", "Ir", "Rh", "Mo"],
         "layers[1], layers[3]": ["C", "B4C", "Be", "Si"],

@@ -23,17 +23,15 @@ def layers_of(stack, energy):
 
 def solve(k, chi, edges, kz):
     """Parratt's recursion for s: q, and the down and up amplitudes of each medium."""
-    q = np.sqrt(k * k * chi[:, None] + kz**2 + 0j)
-    q = np.where(q.imag < 0, -q, q)
-    cross = np.exp(1j * q * np.array([0, *np.diff(edges), 0])[:, None])
-    ratio, down = np.zeros_like(q), np.ones_like(q)
-    fresnel = (q[:-1] - q[1:]) / (q[:-1] + q[1:])
+    q = np.sqrt(k * k * chi[:, None] + kz**2 + 0j)  # Im q >= 0, as Im χ >= 0
+    cross, ratio, down = np.ones_like(q), np.zeros_like(q), np.ones_like(q)
+    cross[1:-1] = np.exp(1j * q[1:-1] * np.diff(edges)[:, None])
     for j in reversed(range(len(edges))):
+        fresnel = (q[j] - q[j + 1]) / (q[j] + q[j + 1])
         below = ratio[j + 1] * cross[j + 1] ** 2
-        ratio[j] = (fresnel[j] + below) / (1 + fresnel[j] * below)
-    for j in range(len(edges)):
-        below = ratio[j + 1] * cross[j + 1] ** 2
-        down[j + 1] = down[j] * cross[j] * (1 + fresnel[j]) / (1 + fresnel[j] * below)
+        inverse = 1 / (1 + fresnel * below)
+        ratio[j], down[j + 1] = (fresnel + below) * inverse, cross[j] * (1 + fresnel) * inverse
+    down = down.cumprod(axis=0)
     return q, down, ratio * down * cross
 
 

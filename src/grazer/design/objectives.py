@@ -57,6 +57,11 @@ class Objective:
         self.is_enhancement = self.function is None and self.name == "enhancement_intensity"
         self._pulse = None if pulse is None else as_pulse(pulse)
         self._drive: Drive | None = None
+        first = {"thickness": 0, "angle": -5, "waist": -4, "focus": -3}
+        pairs = [
+            (n, first[one.kind] + index) for n, one in enumerate(chosen) for index in one.indices
+        ]
+        self._owners, self._entries = np.array(pairs, int).reshape(-1, 2).T
 
     @property
     def pulse(self) -> AnyPulse:
@@ -80,15 +85,11 @@ class Objective:
             waist -= 1 / beam.waist
             if beam.waist_y is None:  # w_y at the focus is |w² − 2i·astigmatism/k|/w
                 waist -= (2 * beam.waist / beam._sideways_square).real - 1 / beam.waist
-        values = []
-        for one in self.chosen:
-            if one.kind == "thickness":
-                values.append(slopes.thickness[list(one.indices)].sum())
-            elif one.kind == "focus":  # the sample is the same at every x and y
-                values.append(slopes.focus_depth if one.indices == (2,) else 0.0)
-            else:
-                values.append(slopes.angle if one.kind == "angle" else waist)
-        return np.array(values)
+        # The sample is the same at every x and y, so those two focus coordinates have slope 0.
+        every = np.concatenate(
+            (slopes.thickness, (slopes.angle, waist, 0.0, 0.0, slopes.focus_depth))
+        )
+        return np.bincount(self._owners, every[self._entries], len(self.chosen))
 
     def _at_peak(
         self, stack: Stack, beam: Beam, peaks: Peaks, entry: int, layer: int, factor: float

@@ -52,23 +52,24 @@ class Problem:
         # A waist spans decades.
         self._is_log = np.array([one.kind == "waist" for one in self.varied], bool)
         self._ends = np.where(self._is_log[:, None], np.log(abs(limits) + 1e-300), limits)
+        self._spans = self._ends[:, 1] - self._ends[:, 0]
         self._allowed = np.array([one.allowed[1:3] for one in objective.chosen]).T
 
     def values(self, unit: Array) -> Array:
         """Every chosen parameter in SI, for one point or for rows of points."""
-        varied = self._ends[:, 0] + unit * (self._ends[:, 1] - self._ends[:, 0])
-        varied = np.clip(np.where(self._is_log, np.exp(varied), varied), *self.limits.T)
-        fixed = np.broadcast_to(
-            self.start[len(self.varied) :], (*unit.shape[:-1], self.start.size - len(self.varied))
+        varied = self._ends[:, 0] + unit * self._spans
+        np.exp(varied, out=varied, where=self._is_log)
+        values = np.empty((*unit.shape[:-1], self.start.size))
+        values[...] = self.start
+        values[..., : len(self.varied)] = np.minimum(
+            np.maximum(varied, self.limits[:, 0]), self.limits[:, 1]
         )
-        return np.concatenate([varied, fixed], axis=-1)
+        return values
 
     def unit(self, values: Array) -> Array:
         inside = np.clip(values[..., : len(self.varied)], *self.limits.T)
         scaled = np.where(self._is_log, np.log(abs(inside) + 1e-300), inside)
-        return np.asarray(
-            np.clip((scaled - self._ends[:, 0]) / (self._ends[:, 1] - self._ends[:, 0]), 0, 1)
-        )
+        return np.asarray(np.clip((scaled - self._ends[:, 0]) / self._spans, 0, 1))
 
     def design(self, values: Array) -> tuple[Stack, Beam]:
         return applied(
@@ -79,9 +80,7 @@ class Problem:
         self, scores: Callable[[Array], Sequence[Score]], found: Sequence[Score], unit: Array
     ) -> Array:
         """Gradients on the unit cube; central differences fill in what has no closed form."""
-        stretch = (self._ends[:, 1] - self._ends[:, 0]) * np.where(
-            self._is_log, self.values(unit)[: unit.size], 1
-        )
+        stretch = self._spans * np.where(self._is_log, self.values(unit)[: unit.size], 1)
         gradients = np.array([one.gradient()[: unit.size] for one in found]) * stretch
         for index in np.flatnonzero(np.isnan(gradients).any(axis=0)):
             ends = [

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from grazer.errors import ConvergenceError, InputError
 from grazer.kernels.layers import SCALAR
 from grazer.optics.media import sample, susceptibilities, table_of
 
-_ROUGH_TOL, _CLIMB_TOL, _FINAL_TOL = 3e-3, 1e-5, 1e-8
+_ROUGH_TOL, _CLIMB_TOL, _FINAL_TOL = 3e-3, 3e-5, 1e-8
 _STEP = 0.1  # of the unit cube, for the optimiser's first move
 _SLACK = 1e-6  # kept below the dose limit, so that a later run is within it too
 _SCAN = np.linspace(0, 1, 96)
@@ -23,6 +23,10 @@ class Summit(NamedTuple):
     is_allowed: bool
     height: float  # the dose margin, where it is not allowed
     point: tuple[float, ...]
+
+
+def _can_tune(problem: Problem) -> bool:
+    return problem.beam.side == "top" and bool(problem.stack.layers)
 
 
 def _tuned(problem: Problem, units: Array) -> tuple[Array, Array]:
@@ -71,8 +75,9 @@ def _candidates(problem: Problem, generator: np.random.Generator, effort: int) -
     size = len(problem.varied)
     plain = spread_points(4 * size * effort, size, generator)
     plain[0] = problem.unit(problem.start)
-    many = spread_points(64 * size * effort, size, generator)
-    if problem.beam.side != "top" or not problem.stack.layers:
+    # Some lie on the bounds, where a layer that vanishes often makes the best design.
+    many = np.clip(1.14 * spread_points(96 * size * effort, size, generator) - 0.07, 0, 1)
+    if not _can_tune(problem):
         return np.concatenate([plain, many[: 4 * len(plain)]])
     tuned, merits = _tuned(problem, many)
     order = merits.argsort()[::-1]
@@ -90,14 +95,29 @@ def _summit(problem: Problem, point: Array, tol: float) -> Summit:
     return Summit(allowed, problem.height(point, tol) if allowed else margin, tuple(point))
 
 
-def _climb(problem: Problem, start: Summit, tol: float) -> Summit:
+class _HopelessError(Exception):
+    """A climb is heading for a known summit, or for a lower one."""
+
+
+def _climb(
+    problem: Problem, start: Summit, tol: float, known: Sequence[Summit] = ()
+) -> Summit | None:
+    """None if it was given up in favour of the `known` summits."""
     from scipy.optimize import minimize
 
     is_positive = problem.objective.function is None
     scale = abs(start.height) if start.is_allowed and start.height else 1.0
+    best, heights = max(known, default=None), list[float]()
 
     def cost(scaled: Array) -> tuple[float, Array]:
+        if any(math.dist(one.point, scaled * _STEP) < 0.01 for one in known):
+            raise _HopelessError
         value, slope = problem.height_and_slope(scaled * _STEP, tol)
+        heights.append(max([value, *heights[-1:]]))
+        if best and problem.max_dose is None and len(heights) > 3 + scaled.size:
+            recent = heights[-1] - heights[-5]
+            if recent > 0 and heights[-1] + 10 * recent < best.height - 0.02 * abs(best.height):
+                raise _HopelessError
         if is_positive:
             return -math.log(value + 1e-300), -_STEP * slope / (value + 1e-300)
         return -value / scale, -_STEP * slope / scale
@@ -112,6 +132,8 @@ def _climb(problem: Problem, start: Summit, tol: float) -> Summit:
         "fun": lambda x: margins(tuple(x))[0],
         "jac": lambda x: margins(tuple(x))[1],
     }
+    # Only an exact gradient and a smooth objective can be followed far below `tol`.
+    is_smooth = problem.objective.is_enhancement and problem.max_dose is None and tol <= _FINAL_TOL
     try:
         found = minimize(
             cost,
@@ -120,8 +142,10 @@ def _climb(problem: Problem, start: Summit, tol: float) -> Summit:
             bounds=[(0, 1 / _STEP)] * len(start.point),
             method="SLSQP",
             constraints=[] if problem.max_dose is None else [limit],
-            options={"ftol": tol / 10, "maxiter": 300},
+            options={"ftol": tol / (1000 if is_smooth else 3), "maxiter": 200 if is_smooth else 60},
         )
+    except _HopelessError:
+        return None
     except ConvergenceError:
         return _summit(problem, np.array(start.point), tol)
     reached = _summit(problem, np.clip(found.x * _STEP, 0, 1), tol)
@@ -130,36 +154,60 @@ def _climb(problem: Problem, start: Summit, tol: float) -> Summit:
     return reached
 
 
+def _neighbours(
+    problem: Problem, summit: Summit, generator: np.random.Generator, effort: int
+) -> list[Summit]:
+    """The best of some points around a summit, where a higher one often hides."""
+    size = len(summit.point)
+    points = abs(
+        np.array(summit.point) + 0.08 * generator.standard_normal((4 * size * effort, size))
+    )
+    points = np.clip(np.minimum(points, 2 - points), 0, 1)
+    if _can_tune(problem):
+        points[::2] = _tuned(problem, points[::2])[0]
+    return sorted((_summit(problem, point, _ROUGH_TOL) for point in points), reverse=True)[
+        : 2 * effort
+    ]
+
+
 def search(problem: Problem, seed: int, effort: int, step: Callable[[], None]) -> Summit:
-    """Climbs go on until they keep finding summits that are known already."""
+    """Climbs start from the best candidates that lie apart, until the rest are far below."""
     if not problem.varied:
         return _summit(problem, np.empty(0), _FINAL_TOL)
-    points = _candidates(problem, np.random.default_rng(seed), effort)
-    waiting = sorted((_summit(problem, point, _ROUGH_TOL) for point in points), reverse=True)
-    visited: list[Array] = []
+    generator, size = np.random.default_rng(seed), len(problem.varied)
+    points = _candidates(problem, generator, effort)
+    visited: list[Summit] = []
     summits: list[Summit] = []
-    climbs, radius = 0, 0.12 * math.sqrt(len(problem.varied))
-    for start in waiting:
-        if climbs >= effort * min(2 + 3 * len(summits), 24) or start.height == -math.inf:
-            break
-        if any(np.linalg.norm(other - start.point) < radius / effort for other in visited):
-            continue
+
+    def climb(start: Summit) -> None:
         step()
-        reached, climbs = _climb(problem, start, _CLIMB_TOL), climbs + 1
-        visited.append(np.array(start.point))
-        if not any(math.isclose(reached.height, one.height, rel_tol=1e-3) for one in summits):
+        visited.append(start)
+        if start.height > -math.inf and (reached := _climb(problem, start, _CLIMB_TOL, summits)):
             summits.append(reached)
-        else:
-            summits[:] = [
-                max(one, reached) if math.isclose(reached.height, one.height, rel_tol=1e-3) else one
-                for one in summits
-            ]
+
+    for start in sorted((_summit(problem, point, _ROUGH_TOL) for point in points), reverse=True):
+        is_far_below = (
+            problem.objective.function is None
+            and summits
+            and (not start.is_allowed or start.height < 0.5 * max(summits).height / effort)
+        )
+        if len(visited) >= effort * (2 + size if is_far_below else 4 + 3 * size):
+            break
+        if all(
+            math.dist(one.point, start.point) > 0.12 * math.sqrt(size) / effort for one in visited
+        ):
+            climb(start)
     if not summits:
         raise ConvergenceError("No design within these bounds could be computed. Narrow them.")
-    summits.sort(reverse=True)
-    close = [
-        one
-        for one in summits[:3]
-        if one.height >= summits[0].height - 0.02 * abs(summits[0].height)
-    ]
-    return max(_climb(problem, one, _FINAL_TOL) for one in close)
+    for _ in range(5):
+        before = max(summits)
+        for start in _neighbours(problem, before, generator, effort):
+            climb(start)
+        if max(summits).height <= before.height + 1e-3 * abs(before.height):
+            break
+    top, finalists = max(summits), list[Summit]()
+    for one in sorted(summits, reverse=True)[:4]:
+        is_new = all(math.dist(one.point, other.point) > 0.05 for other in finalists)
+        if is_new and one.height >= top.height - 2e-3 * abs(top.height):
+            finalists.append(one)
+    return max(_climb(problem, one, _FINAL_TOL) or one for one in finalists)

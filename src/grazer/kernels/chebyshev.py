@@ -189,3 +189,30 @@ def peak(values: Complex) -> tuple[float, float]:
         if kept_size > best:
             best, place = kept_size, i // ORDER + (1 + kept) / 2
     return math.sqrt(best), place
+
+
+@kernel
+def edges_matter(values: Complex, own: int, floor: float) -> tuple[bool, bool, bool]:
+    """Whether a higher peak of the first `own` rows may lie outside these nodes.
+
+    That is: before them; after them; or after them, fed by a later row that is still strong.
+    """
+    rows, count = values.shape
+    sizes = np.zeros((rows, 4))  # squared: overall, at the start, towards the end, at the end
+    for row in range(rows):
+        for i in range(count):
+            size = values[row, i].real ** 2 + values[row, i].imag ** 2
+            for part, counts in enumerate((True, i < 3, i >= count - count // 8, i >= count - 4)):
+                if counts:
+                    sizes[row, part] = max(sizes[row, part], size)
+    top, late, last = floor**2, 0.0, 0.0
+    for row in range(rows):
+        last = max(last, sizes[row, 3])
+        if row < own:
+            top, late = max(top, sizes[row, 0]), max(late, sizes[row, 2])
+    is_early = is_late = False
+    for row in range(own):
+        scale = max(sizes[row, 0], 1e-3 * top, floor**2)
+        is_early |= sizes[row, 1] > 0.5 * scale
+        is_late |= sizes[row, 2] > 0.72 * scale
+    return is_early, is_late, last > top and late > 1e-6 * top

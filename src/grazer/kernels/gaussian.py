@@ -206,3 +206,40 @@ def sideways(
                 store(out, (r * len(y) + i) * len(x) + j, count, term)
                 place, size = r * len(x) + j, modulus(term) * _MOMENTS[r]
                 store(sizes, place, count, larger(load(sizes, place, count), size))
+
+
+@kernel
+def beam_slopes(
+    sines: Complex,
+    terms: Complex,
+    angle: float,
+    sharpness: float,
+    width: complex,
+    is_round: bool,
+    x: float,
+) -> tuple[complex, complex]:
+    """∂/∂θ_in and w0 ∂/∂w0 of Σ terms, the field at y = y_f. `sharpness` is 1/θ_div²."""
+    sin_in, cos_in = math.sin(angle), math.cos(angle)
+    by_angle = by_waist = 0j
+    for i in range(len(sines)):
+        sine, cos = sines[i], cmath.sqrt(1 - sines[i] * sines[i])
+        sin_off, cos_off = sine * cos_in - cos * sin_in, cos * cos_in + sine * sin_in
+        half, eighth = 0.5 / cos, 0.125 / (cos * cos * cos)
+        tilt, corner = 2 * sin_off * sin_in * sharpness, sharpness * sin_in**2 * half * half
+        variance = 0.5 / (width + (tilt + 1j * x) * half)
+        quartic = (tilt + 1j * x) * eighth + corner
+        jacobian = 2 * sine * half * half / cos_off  # over sin θ_in
+        # The sideways integral's logarithmic derivatives by its width and by the tilt.
+        by_width = -variance * (1 + 2 * variance * (jacobian * sin_in - 6 * quartic * variance))
+        by_quartic = -3 * variance * variance
+        by_tilt = by_width * half + by_quartic * eighth
+        turning = by_tilt * 2 * sharpness * (sin_off * cos_in - cos_off * sin_in)
+        turning += (
+            by_quartic * 2 * sharpness * sin_in * half * half + variance * jacobian
+        ) * cos_in
+        widening = 2 * (by_tilt * tilt + by_quartic * corner)
+        if is_round:
+            widening += 2 * sharpness * (by_width + 0.5 / width)
+        by_angle += terms[i] * (2 * sin_off * cos_off * sharpness + sin_off / cos_off + turning)
+        by_waist += terms[i] * (1 - 2 * sin_off * sin_off * sharpness + widening)
+    return by_angle, by_waist

@@ -9,7 +9,7 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_SECONDS_WORTH_A_THREAD = 2e-4
+_SECONDS_TO_WAKE = 8e-5
 _pools: dict[int, ThreadPoolExecutor] = {}
 
 
@@ -34,13 +34,17 @@ def in_parts(function: Callable[..., None], count: int, seconds: float, *argumen
 
     Numba's own thread pools either abort after a fork or when called from two threads.
     """
-    parts = int(seconds / _SECONDS_WORTH_A_THREAD)
+    parts = int(seconds / (2 * _SECONDS_TO_WAKE))
     if parts < 2 or (parts := min(parts, thread_count(), count)) < 2:
         function(*arguments, 0, count)
         return
     # A forked child inherits a pool without its threads, so each process has its own.
     pool = _pools.get(os.getpid()) or _pools.setdefault(os.getpid(), ThreadPoolExecutor(16))
-    cuts = [count * part // parts for part in range(parts + 1)]
+    # This thread takes more, since the others need some time to wake.
+    lead = min(
+        count - parts + 1, round(count * (1 + (parts - 1) * _SECONDS_TO_WAKE / seconds) / parts)
+    )
+    cuts = [0, *(lead + (count - lead) * part // (parts - 1) for part in range(parts))]
     others = [pool.submit(function, *arguments, cuts[i], cuts[i + 1]) for i in range(1, parts)]
     function(*arguments, cuts[0], cuts[1])
     for other in others:

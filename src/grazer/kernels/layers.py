@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from grazer.kernels.jit import kernel
 from grazer.kernels.lanes import (
+    add_product,
     at_least,
     exp_i,
     fetch,
@@ -57,35 +58,45 @@ def reflect(
 ) -> None:
     """|r|² by Parratt's recursion, with a Névot-Croce factor on each rough interface."""
     last = len(media) - 1
-    state = np.empty(3 * _BATCH, np.complex128)
-    # Layers run outside and angles inside, so that successive steps do not wait for each other.
+    state = np.empty(6 * _BATCH, np.complex128)
+    squares, ratios, trips, blurs = 0, _BATCH, 2 * _BATCH, 3 * _BATCH
+    own, lower = 4 * _BATCH, 5 * _BATCH
+    # Each step is its own short loop over angles. One long loop would wait on its own results.
     for first in range(start, stop, _BATCH):
         count = min(_BATCH, stop - first)
         for i in range(0, count, WIDTH):
             s = at_least(sine(load(angles, first + i, count - i)), LEAST_SINE)
-            keep(state, 3 * i, s * s)
-            keep(state, 3 * i + WIDTH, root(s * s + media[last, 0]))
-            keep(state, 3 * i + 2 * WIDTH, spread(0.0))
-        for j in range(last - 1, -1, -1):
-            chi, weight, lower_weight = media[j, 0], media[j, 1], media[j + 1, 1]
-            path, floor = 2 * media[j, 2].real, media[j, 3].real
-            blur = 2j * roughness[j] ** 2
+            keep(state, squares + i, s * s)
+            keep(state, ratios + i, spread(0.0))
+            keep(state, trips + i, spread(1.0))
+        for j in range(last, -1, -1):
+            own, lower = lower, own
+            chi, floor = media[j, 0], media[j, 3].real
             for i in range(0, count, WIDTH):
-                q = root(at_least(fetch(state, 3 * i) + chi, floor))
-                lower_q, ratio = fetch(state, 3 * i + WIDTH), fetch(state, 3 * i + 2 * WIDTH)
-                upper, lower = q, lower_q
-                if weight != lower_weight:
-                    upper, lower = q * weight, lower_q * lower_weight
-                total, step = upper + lower, upper - lower
-                if roughness[j] > 0:
-                    step = step * exp_i(q * lower_q * blur)
-                ratio = (step + total * ratio) / (total + step * ratio)
-                if j > 0:
-                    ratio = ratio * exp_i(q * path)
-                keep(state, 3 * i + WIDTH, q)
-                keep(state, 3 * i + 2 * WIDTH, ratio)
+                keep(state, own + i, root(at_least(fetch(state, squares + i) + chi, floor)))
+            if j == last:
+                continue
+            is_rough, blur = roughness[j] > 0, 2 * roughness[j] ** 2
+            for i in range(0, count if is_rough else 0, WIDTH):
+                product = fetch(state, own + i) * fetch(state, lower + i)
+                keep(state, blurs + i, exp_i(product * complex(0, blur)))
+            contrast = media[j + 1, 1] / media[j, 1]
+            is_p = media[j + 1, 1] != media[j, 1]
+            for i in range(0, count, WIDTH):
+                above, below = fetch(state, own + i), fetch(state, lower + i)
+                if is_p:
+                    below = below * contrast
+                total, step = above + below, above - below
+                if is_rough:
+                    step = step * fetch(state, blurs + i)
+                ratio = fetch(state, ratios + i) * fetch(state, trips + i)
+                ratio = add_product(step, total, ratio) / add_product(total, step, ratio)
+                keep(state, ratios + i, ratio)
+            path = 2 * media[j, 2].real
+            for i in range(0, count if j else 0, WIDTH):
+                keep(state, trips + i, exp_i(fetch(state, own + i) * path))
         for i in range(0, count, WIDTH):
-            store(out, first + i, count - i, norm(fetch(state, 3 * i + 2 * WIDTH)))
+            store(out, first + i, count - i, norm(fetch(state, ratios + i)))
 
 
 @kernel

@@ -63,10 +63,14 @@ class Real:
         return self.like(self.builder.select(condition, self.like(other).value, self.value))
 
     def polynomial(self, coefficients: Sequence[float]) -> "Real":
-        total = self.like(coefficients[-1])
-        for coefficient in reversed(coefficients[:-1]):
-            total = total * self + coefficient
-        return total
+        """Even and odd powers apart, which halves the chain of dependent instructions."""
+        square, halves = self * self, []
+        for half in (coefficients[::2], coefficients[1::2]):
+            total = self.like(half[-1])
+            for coefficient in reversed(half[:-1]):
+                total = total * square + coefficient
+            halves.append(total)
+        return halves[0] + halves[1] * self
 
     def reduced(self, period: Sequence[float]) -> tuple["Real", Any]:
         """The remainder after the nearest multiple of `period`, and that multiple's bits."""

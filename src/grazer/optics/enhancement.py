@@ -98,13 +98,9 @@ def ridge(stack: Stack, beam: Beam, z: Array, tol: float, y: float = 0.0) -> Rid
         along = _EvenPanels(low, high)
         solution = synthesis.solve(stack, beam, (low, high), np.array([y]), watched, tol, along)
         values = solution.depths.expand(solution.values, 0)[:, 0]
-        sizes = abs(values)
-        own, edge = sizes[: z.size], sizes.shape[1] // 8
-        peak = max(own.max(), 10 * tol)
-        shares = own / np.maximum(own.max(axis=1, keepdims=True), max(0.03 * peak, 10 * tol))
-        is_early, is_late = shares[:, :3].max() > 0.7, shares[:, -edge:].max() > 0.85
+        is_early, is_late, is_fed = chebyshev.edges_matter(values, z.size, 10 * tol)
         # A strong neighbour that fades without feeding these depths must not hold up the search.
-        is_fed = growth < 3 and sizes[:, -4:].max() > peak and own[:, -edge:].max() > 1e-3 * peak
+        is_fed = is_fed and growth < 3
         if not (is_early or is_late or is_fed):
             amplitudes, places = np.array([chebyshev.peak(row) for row in values[: z.size]]).T
             return Ridge(

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grazer._base.arrays import Array
+from grazer.kernels.gaussian import beam_slopes
 from grazer.kernels.layers import SCALAR, SLOPE
 from grazer.light.beam import Beam, GaussianBeam
 from grazer.optics import panels, profile
@@ -31,6 +32,8 @@ class Slopes(NamedTuple):
 def _sheets(stack: Stack, media: Media, z: float) -> tuple[Array, Array, Array]:
     """Depths, weights and interface numbers of a rule for ∫ dz′ ∂χ/∂z_m."""
     flat = stack._arrays
+    if not flat.is_rough:
+        return media.depth(flat.depths), np.ones(flat.depths.size), np.arange(flat.depths.size)
     smooth = np.flatnonzero(flat.roughness == 0)
     sheets = [(flat.depths[smooth], np.ones(smooth.size), smooth)]
     for m in np.flatnonzero(flat.roughness):
@@ -57,7 +60,7 @@ def _interface_slopes(stack: Stack, media: Media, sines: Array, amounts: Array, 
         inverse = 1 / ((1 + chi[:-1]) * (1 + chi[1:]))[owners]
         graded = flat.roughness[owners] > 0
         inverse[graded] = media.table[media.homes(depths[graded]), 1] ** 2
-    for part in batches(sines.size, 4 * max(depths.size, len(media.table))):
+    for part in batches(sines.size, depths.size):
         s = sines[part]
         source = Source(media, s, media.depth(z))
         scalar = sample(media.table, media.edges, s, depths, SCALAR)
@@ -75,37 +78,6 @@ def _interface_slopes(stack: Stack, media: Media, sines: Array, amounts: Array, 
     return slopes
 
 
-def _gaussian_slopes(beam: GaussianBeam, k: float, sines: Array, x: float) -> tuple[Array, Array]:
-    """∂ ln(amount)/∂θ_in and ∂ ln(amount)/∂w0 of each plane wave, at y = y_f."""
-    sin_in, cos_in, waist = math.sin(beam.angle), math.cos(beam.angle), beam.waist
-    cos = np.sqrt(1 - sines**2)
-    sin_off, cos_off = sines * cos_in - cos * sin_in, cos * cos_in + sines * sin_in
-    sharpness, width = (k * waist / 2) ** 2, k**2 * beam._sideways_square / 4
-    tilt, corner = 2 * sin_off * sin_in * sharpness, sharpness * (sin_in / (2 * cos)) ** 2
-    variance = 0.5 / (width + (tilt + 1j * x) / (2 * cos))
-    quartic = (tilt + 1j * x) / (8 * cos**3) + corner
-    jacobian = sines * sin_in / (2 * cos**2 * cos_off)
-
-    def sideways(
-        d_width: complex, d_tilt: Array, d_corner: Array, d_jacobian: Array | float
-    ) -> Array:
-        d_log_variance = -2 * variance * (d_width + d_tilt / (2 * cos))
-        direct = d_jacobian - 3 * (d_tilt / (8 * cos**3) + d_corner) * variance
-        correction = variance * (direct + (jacobian - 6 * quartic * variance) * d_log_variance)
-        return np.asarray((d_width / width + d_log_variance) / 2 + correction)
-
-    by_angle = 2 * sin_off * cos_off * sharpness + sin_off / cos_off
-    by_angle += sideways(
-        0,
-        2 * sharpness * (sin_off * cos_in - cos_off * sin_in),
-        sharpness * sin_in * cos_in / (2 * cos**2),
-        sines * cos_in / (2 * cos**2 * cos_off),
-    )
-    d_width = 2 * sharpness if beam.waist_y is None else 0
-    by_waist = 1 - 2 * sin_off**2 * sharpness + sideways(d_width, 2 * tilt, 2 * corner, 0.0)
-    return by_angle, by_waist / waist
-
-
 def intensity_slopes(
     stack: Stack, beam: Beam, solution: Solution, point: tuple[float, float, float], layer: int
 ) -> Slopes:
@@ -119,8 +91,11 @@ def intensity_slopes(
     focus = (scale * (terms * waves.sines).sum()).imag * (-media.k if media.is_flipped else media.k)
     angle = waist = math.nan
     if isinstance(beam, GaussianBeam):
-        rates = _gaussian_slopes(beam, media.k, waves.sines, float(x[0]))
-        angle, waist = (float((scale * (terms * rate).sum()).real) for rate in rates)
+        shape = (media.k * beam.waist / 2) ** 2, media.k**2 * beam._sideways_square / 4
+        turned, widened = beam_slopes(
+            waves.sines, terms, beam.angle, *shape, beam.waist_y is None, x[0]
+        )
+        angle, waist = float((scale * turned).real), float((scale * widened).real) / beam.waist
     thickness = np.full(flat.thickness.size, math.nan)
     if not flat.is_rough or (flat.thickness.all() and not profile.crossings(media.faces, 5.0)):
         moved = (scale * _interface_slopes(stack, media, waves.sines, amounts, z)).real

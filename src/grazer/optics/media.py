@@ -86,7 +86,11 @@ class Media:
 
     def amplitudes(self, sines: Array) -> Array:
         """q, down and up, each (medium, angle), for a unit wave at the first edge."""
-        return solve(self.table, sines)
+        out = np.empty((3, len(self.table), sines.size), complex)
+        in_parts(
+            layers.amplitudes, sines.size, SECONDS_PER_WAVE * out[0].size, sines, self.table, out
+        )
+        return out
 
     def mode_functions(self, sines: Array, depths: Array) -> Array:
         """𝓔[depth, angle]."""
@@ -97,13 +101,6 @@ class Media:
         """The largest |q| in each medium, for sines from 0 to `sine`."""
         chi = self.table[:, 0]
         return np.asarray(np.sqrt(np.maximum(abs(chi), abs(chi + sine**2))))
-
-
-def solve(table: Array, sines: Array) -> Array:
-    out = np.empty((3, len(table), sines.size), complex)
-    seconds = SECONDS_PER_WAVE * out[0].size
-    in_parts(layers.amplitudes, sines.size, seconds, sines, table, out)
-    return out
 
 
 def sample(table: Array, edges: Array, sines: Array, depths: Array, component: int) -> Array:
@@ -121,4 +118,6 @@ def sines_of(angles: Array) -> Array:
 def batches(count: int, cost: int, budget: int = 1_000_000) -> list[slice]:
     """Slices of `range(count)` that keep `cost` numbers per item within the budget."""
     size = max(1, budget // cost)
+    if size >= count > 0:
+        return [slice(0, size)]
     return [slice(start, start + size) for start in range(0, count, size)]

@@ -4,7 +4,7 @@ import numpy as np
 
 from grazer._base.arrays import Array
 from grazer.kernels.layers import SCALAR, SLOPE
-from grazer.optics.media import Media, sample, solve, table_of
+from grazer.optics.media import Media, sample, table_of
 
 
 class Source:
@@ -13,7 +13,6 @@ class Source:
     def __init__(self, media: Media, sines: Array, depth: float) -> None:
         self.sines, self.depth = sines, depth
         home, chi = int(media.homes(np.array(depth))), media.table[:, 0]
-        self.weight = media.table[home, 1]
         self._halves = []
         for half, edges in (
             (chi[home:], media.edges[home:] - depth),
@@ -23,22 +22,35 @@ class Source:
             self._halves.append(
                 (table_of(np.concatenate((half[:1], half)), edges, media.is_p), edges)
             )
-        below, above = (solve(table, sines)[:, 0] for table, _ in self._halves)
-        self.q, self._mirrors = below[0], (below[2], above[2])
+        q = np.sqrt(chi[home] + sines**2)
+        self.q = np.where(q.imag < 0, -q, q)
+        self._mirrors: list[Array] = []
+
+    def _waves(self, depths: Array, component: int) -> tuple[list[Array], list[Array]]:
+        """For each half: which depths it holds, and its wave at the sheet and at those depths."""
+        is_below = depths >= self.depth
+        rows = [np.flatnonzero(is_below), np.flatnonzero(~is_below)]
+        return rows, [
+            sample(
+                *half, self.sines, np.concatenate(([0.0], abs(depths[own] - self.depth))), component
+            )
+            for half, own in zip(self._halves, rows, strict=True)
+        ]
 
     def field(
         self, depths: Array, down: Array | float, up: Array | float, slope: bool = False
     ) -> Array:
         """The scalar (or its `SLOPE`) at [depth, angle], if i/2q × `down` and `up` are emitted."""
+        rows, waves = self._waves(depths, SLOPE if slope else SCALAR)
+        if not self._mirrors:
+            scalars = self._waves(depths[:0], SCALAR)[1] if slope else waves
+            self._mirrors = [wave[0] - 1 for wave in scalars]
         below, above = self._mirrors
         scale = 0.5j / (self.q * (1 - below * above))
         totals = (down + above * up) * scale, (up + below * down) * (-scale if slope else scale)
         out = np.empty((depths.size, self.sines.size), complex)
-        is_below = depths >= self.depth
-        for half, total, rows in zip(self._halves, totals, (is_below, ~is_below), strict=True):
-            if rows.any():
-                distances = abs(depths[rows] - self.depth)
-                out[rows] = sample(*half, self.sines, distances, SLOPE if slope else SCALAR) * total
+        for own, wave, total in zip(rows, waves, totals, strict=True):
+            out[own] = np.multiply(wave, total, out=wave)[1:]
         return out
 
 

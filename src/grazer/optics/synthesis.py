@@ -78,7 +78,8 @@ def _sideways_error(solution: Solution, x: Array, neglected: Array) -> float:
 
 def _change(solution: Solution, media: Media, waves: Waves, x: Array, y: Array) -> float:
     """How much a finer rule changes the field: at every depth, on a few x across the window."""
-    columns, row = x.argsort()[(_PROBES * (x.size - 1)).astype(int)], int(abs(y).argmin())
+    columns = x.argsort()[(_PROBES * (x.size - 1)).astype(int)]
+    row = int(abs(y).argmin()) if y.size > 1 else 0
     again = add_up(media, waves, solution.depths.nodes, x[columns], y[row : row + 1])[0][:, 0]
     if solution.factors is None:
         return largest(again - solution.values[:, row, columns])
