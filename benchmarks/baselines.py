@@ -3,10 +3,9 @@
 from collections.abc import Iterator
 from typing import Any
 
+import brute
 import numpy as np
 from scipy import fft
-
-import brute
 
 
 def _planes(

@@ -5,15 +5,15 @@ import time
 from typing import Any
 
 import numpy as np
-from scipy.optimize import differential_evolution
-
-import grazer as gz
 from baselines import paper_enhancement
 from cases import CAVITY, FOUR_PARAMETERS, beam_at, design_start, random_design_problem
+from scipy.optimize import differential_evolution
+from timing import at_most, nudge, ratio, seconds
+
+import grazer as gz
 from grazer.design.objectives import Objective
 from grazer.design.parameters import applied, parameters
 from grazer.units import nm
-from timing import at_most, nudge, ratio, seconds
 
 
 def _gradient_cost(pairs: int) -> None:

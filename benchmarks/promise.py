@@ -4,9 +4,8 @@ import warnings
 from typing import Any
 
 import numpy as np
-from loky import get_reusable_executor
-
 from hard_cases import KINDS, TOLERANCES, errors_over_tol
+from loky import get_reusable_executor
 from timing import at_most
 
 CASES = 500

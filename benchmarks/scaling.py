@@ -8,11 +8,11 @@ import tracemalloc
 from typing import Any
 
 import numpy as np
+from cases import CAVITY, beam_at
+from timing import at_most, nudge, seconds
 
 import grazer as gz
-from cases import CAVITY, beam_at
 from grazer.units import mrad, nm, um
-from timing import at_most, nudge, seconds
 
 
 def _field(pairs: int, shape: tuple[int, int, int]) -> Any:

@@ -3,16 +3,16 @@
 import functools
 from typing import Any
 
-import numpy as np
-from refnx.reflect import _creflect
-
 import brute
-import grazer as gz
+import numpy as np
 from baselines import numpy_standing_wave, paper_enhancement, paper_fft
 from cases import ENERGY, K, authors, beam_at
+from refnx.reflect import _creflect
+from timing import nudge, ratio, seconds
+
+import grazer as gz
 from grazer.kernels.jit import thread_count
 from grazer.units import mrad, nm, um
-from timing import nudge, ratio, seconds
 
 X, Z = np.linspace(-30, 70, 1000) * um, np.linspace(-20, 30, 400) * nm
 

@@ -1,8 +1,8 @@
 """Seeded random stacks, beams and windows that try to break the promise of `tol`."""
 
+import brute
 import numpy as np
 
-import brute
 import grazer as gz
 from grazer.units import keV, mm, nm
 

@@ -5,7 +5,77 @@ from typing import TYPE_CHECKING, Any
 
 from grazer.errors import ConvergenceError, InputError, ValidityWarning
 
+if TYPE_CHECKING:
+    from grazer import decay, paper, units
+    from grazer.design.optimize import optimize, sensitivity
+    from grazer.design.sweep import sweep
+    from grazer.excitation.area import chi_source, isotopes, pulse_area
+    from grazer.excitation.bloch import bloch
+    from grazer.excitation.dose import dose
+    from grazer.excitation.excite import excite
+    from grazer.excitation.foil import count_rate, forward_scattering
+    from grazer.excitation.spacetime import pulse_field
+    from grazer.experiment.experiment import Experiment, load
+    from grazer.experiment.result import open_result, save_result
+    from grazer.light.beam import ApertureBeam, GaussianBeam
+    from grazer.light.pulse import Pulse, SampledPulse, SasePulse
+    from grazer.light.wavefront import SampledBeam, SpectrumBeam
+    from grazer.optics.enhancement import enhancement
+    from grazer.optics.fft import angular_spectrum
+    from grazer.optics.focused import field
+    from grazer.optics.modes import modes
+    from grazer.optics.plane import reflectivity, standing_wave, transmission
+    from grazer.report import plot
+    from grazer.sample.material import Material
+    from grazer.sample.stack import Layer, Stack
+    from grazer.sample.transition import Transition, transition, transitions
+
 __version__ = "0.1.0"
+__all__ = [
+    "ApertureBeam",
+    "ConvergenceError",
+    "Experiment",
+    "GaussianBeam",
+    "InputError",
+    "Layer",
+    "Material",
+    "Pulse",
+    "SampledBeam",
+    "SampledPulse",
+    "SasePulse",
+    "SpectrumBeam",
+    "Stack",
+    "Transition",
+    "ValidityWarning",
+    "angular_spectrum",
+    "bloch",
+    "chi_source",
+    "count_rate",
+    "decay",
+    "dose",
+    "enhancement",
+    "excite",
+    "field",
+    "forward_scattering",
+    "isotopes",
+    "load",
+    "modes",
+    "open_result",
+    "optimize",
+    "paper",
+    "plot",
+    "pulse_area",
+    "pulse_field",
+    "reflectivity",
+    "save_result",
+    "sensitivity",
+    "standing_wave",
+    "sweep",
+    "transition",
+    "transitions",
+    "transmission",
+    "units",
+]
 
 # Names load on first use, so that `import grazer` is instant.
 _HOMES = {

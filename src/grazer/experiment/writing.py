@@ -8,11 +8,11 @@ import numpy as np
 
 from grazer._base.quantity import exact
 from grazer.errors import InputError
+from grazer.experiment import schema
 from grazer.light.beam import ApertureBeam, Beam, GaussianBeam
 from grazer.light.pulse import AnyPulse, SampledPulse, SasePulse
 from grazer.light.tabulated import tabulate
 from grazer.light.wavefront import SampledBeam, SpectrumBeam
-from grazer.experiment import schema
 from grazer.sample.material import Material
 from grazer.sample.stack import Stack, same_formula
 from grazer.sample.transition import transitions

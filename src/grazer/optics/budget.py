@@ -16,7 +16,7 @@ def power_budget(stack: Stack, beam: Beam) -> dict[str, float]:
     angles, shares = power_rule(media, beam, 1e-9)
     responses = [material._response(beam.energy) for material in stack._arrays.materials]
     photo_share = np.array([one.photo_beta / one.beta if one.beta else 0.0 for one in responses])
-    loss = media.table[1:-1, 0].imag
+    loss = media.table[1:-1, 0].imag * (media.edges[1:] <= media.exit)
     photo_loss = media.per_medium(1j * media.material_chi.imag * photo_share)[1:-1].imag
     photo_loss = np.minimum(photo_loss, loss)
     totals = np.zeros(4)
@@ -24,7 +24,7 @@ def power_budget(stack: Stack, beam: Beam) -> dict[str, float]:
         sines = sines_of(angles[part])
         waves = media.amplitudes(sines)
         inside = intensity_integrals(media, sines, waves) / sines.real
-        fates = [abs(waves[2, 0]) ** 2, transmitted(media, sines, waves)]
+        fates = [abs(waves[2, 0]) ** 2, transmitted(media, sines)]
         totals += (
             np.array([*fates, photo_loss @ inside, (loss - photo_loss) @ inside]) @ shares[part]
         )

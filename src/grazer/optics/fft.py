@@ -116,6 +116,9 @@ def _horizon_weights(spectrum: _Spectrum) -> Array:
     step = spectrum.rates[1] - spectrum.rates[0]
     start = spectrum.sines[np.arange(last.size), last] ** 2 / (2 * step)
     rows = np.flatnonzero((last >= _MENDED) & (start < 1 + 1e-6))
+    sizes = abs(spectrum.profile[rows, last[rows] - np.array([[0], [_MENDED - 1]])]).sum(axis=1)
+    if sizes[1] > 3 * sizes[0]:  # the beam is no polynomial on so coarse a grid
+        return factors
     powers, back = (np.arange(_MENDED)[:, None] - 1) / 2, np.arange(_MENDED)
     starts = start[rows, None, None]
     mends = np.linalg.solve((starts + back) ** powers, -_hurwitz_zeta(-powers, starts))

@@ -49,6 +49,9 @@ class Media:
         self.is_flipped = side == "substrate"
         self.faces = profile.interfaces(stack._arrays)
         self.is_rough = stack._arrays.is_rough and bool(self.faces.roughness.any())
+        if self.is_flipped:  # the substrate becomes a material of its own; see `per_medium`
+            self._substrate = int(self.faces.kinds[-1])
+            self.faces = self.faces._replace(kinds=np.append(self.faces.kinds[:-1], -1))
         self._bottom = float(stack._arrays.depths[-1])
         self._mesh: Array | None = None
         self.material_chi = susceptibilities(stack, energy)
@@ -61,8 +64,7 @@ class Media:
             edges[1::2] += np.diff(self._mesh) / 2
             chi = self.per_medium(self.material_chi)
         if self.is_flipped:
-            # A beam cannot have come from infinity through an absorber, so that one is lossless.
-            incident = chi[0] = chi[0].real
+            incident = chi[0].real
             chi, edges = (chi - incident) / (1 + incident), edges[::-1]
             self.k *= math.sqrt(1 + incident)
         self.edges = self.depth(edges)
@@ -70,11 +72,19 @@ class Media:
 
     def per_medium(self, values: Array) -> Array:
         """A property given per material, for each medium."""
+        if self.is_flipped:
+            # A beam cannot have come from infinity through an absorber, so that one is lossless.
+            values = np.append(values, values[self._substrate].real)
         inner = values[self.faces.kinds]
         if self._mesh is not None:
             inner = np.append(profile.slices(self.faces, values, self._mesh), inner[-1])
         ordered = np.concatenate(([0j], inner))
         return ordered[::-1].copy() if self.is_flipped else ordered
+
+    @property
+    def exit(self) -> float:
+        """The depth where a wave counts as transmitted."""
+        return float(self.edges[-1]) if self.is_flipped else self.k * self._bottom
 
     def depth(self, z: Depth) -> Depth:
         """The user's z in metres, as a depth along the wave."""

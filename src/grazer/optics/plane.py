@@ -13,7 +13,7 @@ from grazer.errors import ConvergenceError
 from grazer.kernels import layers
 from grazer.kernels.jit import in_parts
 from grazer.optics.axes import Compressed
-from grazer.optics.media import SECONDS_PER_WAVE, Media, batches, sines_of
+from grazer.optics.media import SECONDS_PER_WAVE, Media, sample, sines_of
 from grazer.sample.stack import Stack, as_stack
 
 ROUNDING = 1e-12
@@ -111,10 +111,13 @@ def reflectivity(
     return request.result(values, "reflectivity", error, roughness="profile")
 
 
-def transmitted(media: Media, sines: Array, waves: Array) -> Array:
-    """The share of the power that crosses into the last medium, from `media.amplitudes`."""
-    flux = (waves[0, -1] * media.table[-1, 1]).real * abs(waves[1, -1]) ** 2
-    return np.asarray(flux / sines.real)
+def transmitted(media: Media, sines: Array) -> Array:
+    """The share of the power that flows through the exit."""
+    scalar, slope = (
+        sample(media.table, media.edges, sines, np.array([media.exit]), component)[0]
+        for component in (layers.SCALAR, layers.SLOPE)
+    )
+    return np.asarray(np.maximum((scalar.conj() * slope).real, 0) / sines.real)
 
 
 def transmission(
@@ -130,11 +133,7 @@ def transmission(
     request = Request(stack, energy, angle, polarization, side, tol)
     sines = sines_of(request.angle.values)
 
-    def compute(media: Media) -> Array:
-        parts = [sines[part] for part in batches(sines.size, 3 * len(media.table))]
-        return np.concatenate([transmitted(media, one, media.amplitudes(one)) for one in parts])
-
-    values, error = request.converged(compute)
+    values, error = request.converged(lambda media: transmitted(media, sines))
     return request.result(values, "transmission", error)
 
 

@@ -25,20 +25,17 @@ class Interfaces(NamedTuple):
     depths: Array
     roughness: Array
     kinds: Array
-    numbers: Array  # their indices in the stack
 
 
 def interfaces(flat: Flat) -> Interfaces:
-    """Without smooth layers of no thickness, and without interfaces inside one material."""
-    numbers = np.arange(flat.kinds.size)
+    """Without smooth layers of no thickness, and without interfaces inside one material, bar the last."""
     if flat.is_plain:
-        return Interfaces(flat.depths, flat.roughness, flat.kinds, numbers)
-    if not flat.thickness.all():
-        numbers = np.flatnonzero(np.append((flat.thickness > 0) | (flat.roughness[:-1] > 0), True))
+        return Interfaces(flat.depths, flat.roughness, flat.kinds)
+    numbers = np.flatnonzero(np.append((flat.thickness > 0) | (flat.roughness[:-1] > 0), True))
     kinds = flat.kinds[numbers]
-    if not (changes := kinds[1:] != kinds[:-1]).all():
-        numbers = numbers[np.append(True, changes)]
-    return Interfaces(flat.depths[numbers], flat.roughness[numbers], flat.kinds[numbers], numbers)
+    changes = np.append(True, kinds[1:] != kinds[:-1])
+    numbers = numbers[np.append(changes[:-1], True)]
+    return Interfaces(flat.depths[numbers], flat.roughness[numbers], flat.kinds[numbers])
 
 
 def crossings(faces: Interfaces, reach: float = 6.5) -> list[float]:
@@ -77,7 +74,9 @@ def mesh(faces: Interfaces, steps: Array, fastest: float, error: float) -> Array
         z + width * shapes[n]
         for z, width, n in zip(faces.depths[rough], widths, counts, strict=True)
     ]
-    return np.unique(np.concatenate([*zones, faces.depths[~rough], crossings(faces)]))
+    return np.unique(
+        np.concatenate([*zones, faces.depths[~rough], faces.depths[-1:], crossings(faces)])
+    )
 
 
 def mix(faces: Interfaces, values: Array, points: Array) -> Array:

@@ -1,0 +1,153 @@
+"""Beams that are not round Gaussians."""
+
+import brute
+import numpy as np
+import pytest
+from cases import ENERGY, K, at_points, beam_at, pt_cavity
+from numpy.testing import assert_allclose
+
+import grazer as gz
+from grazer.units import meV, mrad, nm, um
+
+ANGLE, WAIST = 3.352 * mrad, 50 * nm
+POINTS = np.array([[0, 0, 0], [9e3, 20, 9.5], [-8e3, -45, -12], [3e4, 10, 5]]) * nm
+PULSE = gz.Pulse(energy=1e-3, bandwidth=1 * meV)
+U, Y = np.meshgrid(
+    (np.arange(64) - 31.5) * 12 * nm, (np.arange(48) - 23.5) * 16 * nm, indexing="ij"
+)
+
+
+def sampled(wavefront, **options):
+    return gz.SampledBeam(ENERGY, ANGLE, wavefront, pixel=(12 * nm, 16 * nm), **options)
+
+
+def gaussian_spectrum(k_u, k_y):
+    return 7 * np.exp(-(WAIST**2) * (k_u**2 + k_y**2) / 4)
+
+
+@pytest.mark.parametrize(
+    "beam",
+    [
+        lambda: sampled(3 * np.exp(-(U**2 + Y**2) / WAIST**2)),
+        lambda: gz.SpectrumBeam(ENERGY, ANGLE, gaussian_spectrum, max_angle=2.6 * mrad),
+    ],
+)
+@pytest.mark.parametrize("method", ["integral", "fft"])
+def test_a_gaussian_in_any_form_gives_the_same_results(beam, method):
+    beam, analytic = beam(), beam_at(waist=WAIST)
+    assert_allclose(
+        at_points(pt_cavity(), beam, POINTS, method=method),
+        brute.focused(pt_cavity(), analytic, POINTS),
+        atol=1e-6,
+    )
+    assert gz.pulse_area("57Fe", beam, PULSE) == pytest.approx(
+        gz.pulse_area("57Fe", analytic, PULSE), rel=1e-7
+    )
+
+
+def test_a_wavefront_upstream_of_the_focus_is_propagated():
+    spread = 1 - 2j * 80 * um / (K * WAIST**2)
+    beam = sampled(np.exp(-(U**2 + Y**2) / (WAIST**2 * spread)) / spread, distance=80 * um)
+    assert_allclose(
+        at_points(pt_cavity(), beam, POINTS),
+        brute.focused(pt_cavity(), beam_at(waist=WAIST), POINTS),
+        atol=1e-6,
+    )
+
+
+def test_an_offset_tilted_wavefront_is_a_moved_steeper_beam():
+    beam = sampled(
+        np.exp(-((U - 30 * nm) ** 2 + (Y + 40 * nm) ** 2) / WAIST**2 + 1j * K * 2e-4 * U)
+    )
+    moved = beam_at(ANGLE + 2e-4, waist=WAIST, focus=(0, -40 * nm, 30 * nm))
+    assert_allclose(
+        abs(at_points(pt_cavity(), beam, POINTS)),
+        abs(at_points(pt_cavity(), moved, POINTS)),
+        atol=1e-5,
+    )
+    found, expected = (gz.excite(pt_cavity(), one, PULSE) for one in (beam, moved))
+    for name in ("peak_pulse_area", "excited_nuclei"):
+        assert found[name].item() == pytest.approx(expected[name].item(), rel=1e-3)
+
+
+def test_an_elliptical_astigmatic_beam():
+    beam = beam_at(waist=(40 * nm, 90 * nm), astigmatism=200 * um)
+    assert_allclose(
+        at_points(pt_cavity(), beam, POINTS), brute.focused(pt_cavity(), beam, POINTS), atol=1e-6
+    )
+    # Sideways it is narrowest at its own focus, further along the axis.
+    line = abs(gz.field("vacuum", beam, 200 * um, [0, 90 * nm], 200 * um * np.tan(ANGLE)))
+    assert line[1] / line[0] == pytest.approx(np.exp(-1), rel=1e-4)
+
+
+@pytest.mark.parametrize("tol", [1e-3, 1e-6, 1e-9])
+def test_the_sinc_focus_of_an_aperture(tol):
+    beam, limits = (
+        gz.ApertureBeam(ENERGY, ANGLE, numerical_aperture=(1.5 * mrad, 0.8 * mrad)),
+        (1.5 * mrad * K, 0.8 * mrad * K),
+    )
+    expected = brute.in_beam_frame(
+        pt_cavity(), beam, lambda u, v: 0.25 / np.prod(limits), limits, POINTS
+    )
+    assert abs(at_points(pt_cavity(), beam, POINTS, tol=tol) - expected).max() <= tol
+
+
+def test_an_aperture_s_width_area_and_missed_share():
+    beam = gz.ApertureBeam(ENERGY, ANGLE, fwhm=(60 * nm, 100 * nm))
+    assert abs(gz.field("vacuum", beam, y=50 * nm)) ** 2 == pytest.approx(0.5, abs=1e-5)
+    assert beam.effective_area == pytest.approx(60 * nm * 100 * nm / 0.885893**2, rel=1e-5)
+    assert gz.ApertureBeam(
+        ENERGY, 1 * mrad, numerical_aperture=2 * mrad
+    ).missed_fraction == pytest.approx(0.25, rel=1e-5)
+
+
+def test_a_spectrum_that_does_not_separate():
+    def twisted(k_u, k_y):
+        return (
+            gaussian_spectrum(k_u, k_y)
+            * (1 + 0.2j * WAIST**2 * k_u * k_y)
+            * np.exp(0.05j * WAIST**3 * k_u * k_y**2)
+        )
+
+    beam = gz.SpectrumBeam(ENERGY, ANGLE, twisted, max_angle=2.6 * mrad)
+    expected = brute.in_beam_frame(
+        pt_cavity(), beam, twisted, (2.6 * mrad * K,) * 2, POINTS, (60, 6)
+    )
+    assert_allclose(at_points(pt_cavity(), beam, POINTS), expected / beam._peak, atol=1e-6)
+
+
+def test_a_round_aperture_needs_a_soft_edge():
+    from scipy.special import erfc, j0
+
+    def edge(radius):
+        return erfc((radius - 1) / 0.1)
+
+    beam = gz.SpectrumBeam(
+        ENERGY, 6 * mrad, lambda u, v: edge(np.hypot(u, v) / (K * mrad)), max_angle=1.5 * mrad
+    )
+    radius, weights = brute.gauss(np.linspace(0, 1.5, 9))
+    weights *= radius * edge(radius)
+    assert gz.field("vacuum", beam, y=2 / (K * mrad)).item() == pytest.approx(
+        j0(2 * radius) @ weights / weights.sum(), abs=1e-6
+    )
+    hard = gz.SpectrumBeam(
+        ENERGY, 6 * mrad, lambda u, v: u**2 + v**2 < (K * mrad) ** 2, max_angle=1 * mrad
+    )
+    with pytest.raises(gz.ConvergenceError, match="jump"):
+        gz.field("vacuum", hard)
+
+
+@pytest.mark.parametrize(
+    ("wavefront", "message"),
+    [
+        (np.exp(-(U**2 + Y**2) / (9 * nm) ** 2), "undersampled"),
+        (np.exp(-(U**2 + Y**2) / (0.1 * um) ** 2 + 1j * U**2 / (25 * nm) ** 2), "undersampled"),
+        (np.exp(-(U**2 + Y**2) / um**2), "cut off"),
+        (np.where(U > 0, np.nan, 1), "NaN"),
+        (0 * U, "no power"),
+        (np.ones(9), "2D"),
+    ],
+)
+def test_bad_wavefronts_are_refused(wavefront, message):
+    with pytest.raises(gz.InputError, match=message):
+        sampled(wavefront)

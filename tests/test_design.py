@@ -1,0 +1,190 @@
+"""Gradients and the optimiser."""
+
+import numpy as np
+import pytest
+from cases import CAVITY, ENERGY, FOUR_PARAMETERS, beam_at, design_start, random_design_problem
+from numpy.testing import assert_allclose
+from scipy.optimize import differential_evolution
+
+import grazer as gz
+from grazer.design.objectives import Objective
+from grazer.design.parameters import applied, parameters
+from grazer.units import eV, meV, mrad, nm, um
+
+PULSE, BEAM = gz.Pulse(energy=1e-9, bandwidth=1 * meV), beam_at(waist=100 * nm)
+TOP_AND_ANGLE = {"layers[0].thickness": (0.5 * nm, 5 * nm), "beam.angle": (2.5 * mrad, 4.5 * mrad)}
+ROUGH = CAVITY.replace(" nm", " nm rough 0.3 nm") + " rough 0.3 nm"
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "goal"),
+    [
+        (CAVITY, {}, "enhancement_intensity"),
+        (CAVITY, {"polarization": "p", "waist_y": 90 * nm}, "enhancement_intensity"),
+        (ROUGH, {"polarization": "p"}, "enhancement_intensity"),
+        (
+            CAVITY + " 2 nm / vacuum",
+            {"side": "substrate", "astigmatism": 30 * um},
+            "excited_fraction",
+        ),
+        (CAVITY, {}, "excitation_per_dose"),
+    ],
+)
+def test_gradients_match_finite_differences(text, options, goal):
+    stack, beam = gz.Stack.parse(text), beam_at(waist=40 * nm, focus=(0, 0, 20 * nm), **options)
+    names = [
+        "layers[0].thickness",
+        "layers[1].thickness, layers[3].thickness",
+        "layers[2].thickness",
+        "beam.angle",
+        "beam.waist",
+        "beam.focus.z",
+    ]
+    chosen = parameters(names, stack, beam)
+    objective, centre = (
+        Objective(goal, chosen, None, PULSE),
+        np.array([one.of(stack, beam) for one in chosen]),
+    )
+
+    def value(step):
+        return objective.score(*applied(stack, beam, chosen, centre + step), 1e-10).value
+
+    differences = [
+        (8 * (value(h) - value(-h)) - value(2 * h) + value(-2 * h)) / (12 * h.sum())
+        for h in np.diag(centre * 3e-3)
+    ]
+    assert_allclose(objective.score(stack, beam, 1e-9).gradient(), differences, rtol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    ("waist", "best", "layers", "angle"),
+    [(40, 3.896, (0.97, 3.96, 3.04), 4.115), (100, 6.042, (1.61, 5.21, 5.01), 3.537)],
+)
+def test_the_known_optima_from_any_start(seed, waist, best, layers, angle):
+    start = np.random.default_rng(seed).uniform(0.2, (6, 30, 30, 8))
+    found = gz.optimize(
+        design_start(*start[:3]),
+        beam_at(start[3] * mrad, waist=waist * nm),
+        layer=2,
+        seed=seed,
+        vary=FOUR_PARAMETERS,
+    )
+    assert found.value == pytest.approx(best, abs=5e-4)
+    assert [found.stack.layers[i].thickness / nm for i in (0, 1, 3)] == pytest.approx(
+        layers, abs=0.01
+    )
+    assert found.beam.angle / mrad == pytest.approx(angle, abs=1e-3)
+    assert found.value == pytest.approx(
+        gz.enhancement(found.stack, found.beam, 2).intensity, rel=1e-5
+    )
+    assert (found.sensitivity.change_up < 0).all()
+
+
+def test_it_does_not_lose_to_differential_evolution():
+    stack, beam, vary = random_design_problem(16)
+    chosen = parameters(list(vary), stack, beam)
+    evolved = differential_evolution(
+        lambda v: -gz.enhancement(*applied(stack, beam, chosen, v)).intensity,
+        list(vary.values()),
+        rng=0,
+        tol=1e-4,
+    )
+    found = gz.optimize(stack, beam, vary=vary)
+    assert found.value >= -evolved.fun * (1 - 1e-6)
+    assert found == gz.optimize(stack, beam, vary=vary)
+
+
+@pytest.mark.parametrize(
+    ("objective", "measure"),
+    [
+        ("excited_fraction", lambda s, b: gz.excite(s, b, PULSE).peak_excited_fraction),
+        ("excited_nuclei", lambda s, b: gz.excite(s, b, PULSE).excited_nuclei),
+        (
+            "excitation_per_dose",
+            lambda s, b: (
+                gz.excite(s, b, PULSE).peak_excited_fraction / gz.dose(s, b, PULSE).peak_dose
+            ),
+        ),
+        (
+            lambda s, b: -gz.reflectivity(s, ENERGY, b.angle).item(),
+            lambda s, b: -gz.reflectivity(s, ENERGY, b.angle),
+        ),
+    ],
+)
+def test_each_objective_beats_a_grid(objective, measure):
+    found = gz.optimize(CAVITY, BEAM, vary=TOP_AND_ANGLE, objective=objective, pulse=PULSE)
+    assert found.value == pytest.approx(measure(found.stack, found.beam).item(), rel=1e-5)
+    for top in (0.5, 1.5, 3):
+        for angle in (3.0, 3.3, 3.6):
+            assert found.value >= measure(
+                CAVITY.replace("2.5", str(top)), beam_at(angle * mrad, waist=100 * nm)
+            ) * (1 - 1e-6)
+
+
+def test_a_dose_limit_binds():
+    vary = TOP_AND_ANGLE | {"beam.waist": (20 * nm, 2 * um)}
+    found = gz.optimize(
+        CAVITY, BEAM, vary=vary, objective="excited_fraction", pulse=PULSE, max_dose="1 eV"
+    )
+    assert 0.999 < gz.dose(found.stack, found.beam, PULSE).peak_dose / eV <= 1
+    assert 100 * nm < found.beam.waist < 300 * nm
+
+
+def test_the_robust_design_is_better_on_average():
+    beam, jitter = beam_at(waist=2 * um), 0.15 * mrad
+    plain, robust = (
+        gz.optimize(CAVITY, beam, vary=TOP_AND_ANGLE, errors=one)
+        for one in (None, {"beam.angle": jitter})
+    )
+    offsets, weights = np.polynomial.hermite_e.hermegauss(60)
+
+    def mean(design):
+        values = [
+            gz.enhancement(
+                design.stack, beam_at(design.beam.angle + jitter * t, waist=2 * um)
+            ).intensity
+            for t in offsets
+        ]
+        return weights @ values / weights.sum()
+
+    assert robust.value == pytest.approx(mean(robust), rel=5e-3)
+    assert mean(robust) > 1.01 * mean(plain)
+    assert robust.nominal < plain.value
+
+
+def test_materials_are_ranked():
+    materials = {"layers[0], substrate": ["Ni", "Pt"], "layers[1], layers[3]": ["Si", "Be"]}
+    found = gz.optimize(CAVITY, BEAM, vary=FOUR_PARAMETERS, materials=materials)
+    assert [one.value for one in found.ranking] == sorted(
+        {one.value for one in found.ranking}, reverse=True
+    )
+    assert len(found.ranking) == 4
+    assert found.stack.layers[3].material.name == found.materials["layers[1], layers[3]"] == "Be"
+    assert found.stack.substrate == found.stack.layers[0].material
+
+
+def test_other_beams_and_uneven_roughness_are_differenced():
+    stack = gz.Stack.parse(CAVITY.replace("2.5 nm", "2.5 nm rough 1 nm"))
+    beam = gz.ApertureBeam(ENERGY, 3.3 * mrad, fwhm=150 * nm)
+    table = gz.sensitivity(stack, beam, {"layers[0].thickness": 0.01 * nm, "beam.angle": 1e-6})
+    assert_allclose(
+        table.gradient, (table.change_up - table.change_down) / (2 * table.step), rtol=2e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"vary": {"beam.angle": (5 * mrad, 2 * mrad)}}, "crossed"),
+        ({"vary": {"beam.angel": (mrad, 2 * mrad)}}, "Did you mean 'beam.angle'"),
+        ({"vary": {"layers[7].thickness": (0, nm)}}, "4 layers"),
+        ({"vary": {"layers[0].thickness": (0, 6)}}, r"6 \* nm"),
+        ({"vary": {}}, "what to vary"),
+        ({"vary": TOP_AND_ANGLE, "objective": "excited_fraction"}, "needs a pulse"),
+        ({"vary": TOP_AND_ANGLE, "pulse": PULSE, "max_dose": "1 meV"}, "lowest found"),
+    ],
+)
+def test_impossible_requests_are_refused(options, message):
+    with pytest.raises(gz.InputError, match=message):
+        gz.optimize(CAVITY, BEAM, **options)

@@ -1,0 +1,172 @@
+"""Each kernel against its plain twin, at sizes that do not fill the last SIMD group."""
+
+import platform
+import re
+
+import numba
+import numpy as np
+import pytest
+import twins
+from numpy.testing import assert_allclose
+
+from grazer.kernels import bloch, chebyshev, gaussian, lanes, layers, resonant, sums
+from grazer.optics.media import table_of
+
+CHI = np.array([0, -3e-5 + 5e-6j, -4e-6 + 2e-9j, 1e-6, -1.5e-5 + 7e-7j, -3e-5 + 5e-6j])
+EDGES = np.array([-20.0, 160, 600, 750, 1200])
+SINES = np.linspace(1e-4, 2e-2, 37) + 0j
+each_polarization = pytest.mark.parametrize("is_p", [False, True])
+
+
+def noise(*shape):
+    return np.random.default_rng(shape).standard_normal((*shape, 2)) @ [1, 1j]
+
+
+@numba.njit
+def elementary(values, out):
+    for i in range(0, len(values), 8):
+        value = lanes.load(values, i, len(values) - i)
+        lanes.store(out, i, len(values) - i, lanes.root(value))
+        lanes.store(out, len(values) + i, len(values) - i, lanes.exp_i(value))
+
+
+def test_vector_root_and_exponential_are_exact_to_rounding():
+    values = noise(2001) * np.geomspace(1e-12, 100, 2001)
+    values[:4] = 1e5 + 1j, 3 + 1e4j, complex(-4, -0.0), 4
+    out = np.empty((2, values.size), complex)
+    elementary(values, out)
+    assert out[0, 2] == pytest.approx(2j)
+    assert (out[0].imag >= 0).all()
+    assert_allclose(out[0] ** 2, values, rtol=1e-15)
+    assert_allclose(out[1], np.exp(1j * values), rtol=2e-15)
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 machine code")
+def test_the_machine_code_is_simd_and_calls_no_math_library():
+    elementary(noise(8), np.empty((2, 8), complex))
+    code = next(iter(elementary.inspect_asm().values()))
+    assert "sqrtpd" in code
+    assert not re.search(r"\$(exp|sin|cos|sincos)\b", code)
+
+
+@each_polarization
+@pytest.mark.parametrize("roughness", [0.0, 20.0])
+def test_reflect(is_p, roughness):
+    angles, blur, out = np.linspace(1e-4, 0.9, 301) ** 3, np.full(5, roughness), np.empty(301)
+    layers.reflect(angles, table_of(CHI, EDGES, is_p), blur, out, 0, 301)
+    expected = twins.amplitudes(np.sin(angles) + 0j, twins.media(CHI, EDGES, is_p), blur)[2, 0]
+    assert_allclose(out**0.5, abs(expected), atol=1e-13)
+
+
+@each_polarization
+@pytest.mark.parametrize("height", [0, 3e-4j])
+def test_amplitudes_and_mode_functions(is_p, height):
+    table, sines, out = table_of(CHI, EDGES, is_p), SINES + height, np.empty((3, 6, 37), complex)
+    layers.amplitudes(sines, table, out, 0, 37)
+    assert_allclose(out, twins.amplitudes(sines, twins.media(CHI, EDGES, is_p)), atol=1e-12)
+    depths, out = np.linspace(-300, 1500, 23), np.empty((23, 37), complex)
+    for component in (layers.SCALAR, layers.ALONG_P, layers.SLOPE):
+        layers.mode_functions(
+            sines, table, EDGES, component, depths, EDGES.searchsorted(depths, "right"), out, 0, 37
+        )
+        assert_allclose(
+            out, twins.mode_functions(sines, table, EDGES, component, depths), atol=1e-12
+        )
+
+
+@each_polarization
+def test_reflect_resonant(is_p):
+    strengths = np.zeros((6, 2), complex)
+    strengths[2, 0], strengths[4], strengths[5, 1] = -1e-5, -2e-5, -3e-5
+    lines = 1 / (np.linspace(-9, 9, 11) - np.array([[-0.5j], [2 - 1j]]))
+    table, out = table_of(CHI, EDGES, is_p), np.empty((37, 11), complex)
+    resonant.reflect_resonant(SINES, table, is_p, strengths, lines, out, 0, 37)
+    assert_allclose(
+        out, twins.reflect_resonant(SINES, table, EDGES, is_p, strengths, lines), atol=1e-8
+    )
+
+
+def test_sums():
+    arguments = noise(5, 150), noise(150) / 9, noise(3, 150), noise(3, 21), np.linspace(-4, 9, 21)
+    out = np.zeros((5, 21), complex)
+    sums.add_waves(*arguments, out, 0, 3)
+    assert_allclose(out, twins.add_waves(*arguments), atol=1e-11)
+    out = np.empty((5, 7, 21), complex)
+    sums.combine(noise(3, 5, 21), noise(3, 7, 21), out, 0, 5)
+    assert_allclose(out, twins.combine(noise(3, 5, 21), noise(3, 7, 21)), atol=1e-14)
+    assert sums.largest(out) == pytest.approx(abs(out).max())
+    out[1, 1, 1] = np.nan
+    assert np.isnan(sums.largest(out))
+
+
+@pytest.mark.parametrize("error", [1e-3, 1e-8, 1e-13])
+def test_interpolation_keeps_its_error(error):
+    points = np.concatenate([np.linspace(0, 30, 701), [50, 70, 70], np.linspace(90, 91, 9)])
+    nodes, panels = chebyshev.plan(
+        points, (points > 11).astype(np.int64), np.array([2.0, 2.0]), error
+    )
+    assert nodes.size < points.size / 3
+    rates = np.linspace(-2, 2, 11)
+    values, rows, columns = (
+        np.exp(1j * np.outer(nodes, rates)),
+        np.empty((713, 11), complex),
+        np.empty((11, 713), complex),
+    )
+    chebyshev.expand_rows(values, points, panels, rows, 0, 713)
+    chebyshev.expand_columns(values.T.copy(), points, panels, columns, 0, 11)
+    for out in (rows, columns.T):
+        assert_allclose(out, twins.expand(values, nodes, points, panels), atol=1e-12)
+        assert abs(out - np.exp(1j * np.outer(points, rates))).max() <= error
+
+
+def test_peak_and_edges():
+    places = (np.arange(3)[:, None] + (1 + chebyshev.NODES[-1]) / 2).ravel()
+    bumps = np.exp(-((places - np.array([[1.37], [0.1], [2.9]])) ** 2) * 9 + 3j * places)
+    assert chebyshev.peak(2 * bumps[0]) == pytest.approx((2, 1.37), abs=1e-7)
+    assert chebyshev.edges_matter(bumps[:1], 1, 0.0) == (False, False, False)
+    assert chebyshev.edges_matter(bumps[1:], 1, 0.0) == (True, False, False)
+    assert chebyshev.edges_matter(bumps[2:], 1, 0.0) == (False, True, False)
+
+
+@pytest.mark.parametrize("angle", [0.0, 1e-3, 2e-2])
+def test_the_path_integrates_a_pole_on_the_real_axis(angle):
+    from scipy.special import erfc, wofz
+
+    nodes, divergence = np.empty((2, 512), complex), 1e-3
+    count = gaussian.path(angle, divergence, 2e6, 500.0, 1e-10, nodes)
+    offsets, steps = nodes[:, :count]
+    weights = steps * np.exp(-((offsets / divergence) ** 2))
+    assert weights.sum() == pytest.approx(
+        divergence * np.sqrt(np.pi) * erfc(-angle / divergence) / 2, rel=1e-9
+    )
+    if angle > 1e-2:
+        assert (weights / (offsets - 3e-4)).sum() == pytest.approx(
+            -1j * np.pi * wofz(-0.3), rel=1e-9
+        )
+    out = np.empty((6, count), complex)
+    gaussian.waves(nodes, count, angle, divergence, 0.0, 500.0, out)
+    assert_allclose(
+        out, twins.gaussian_waves(offsets, steps, angle, divergence, 500.0), rtol=1e-11, atol=1e-16
+    )
+
+
+@pytest.mark.parametrize("angle", [3e-3, 0.4])
+def test_sideways_series(angle):
+    x, y, width = np.linspace(-3e6, 8e6, 11), np.array([0, 900.0, -2500]), 8e5 - 3e5j
+    series, sizes = np.empty((4, 3, 11), complex), np.zeros((5, 11))
+    gaussian.sideways(angle, 1e-3, width, x, y, series, sizes)
+    for share in (-2.0, 0.3):
+        found = np.polynomial.polynomial.polyval(share, series)
+        error = abs(found - twins.sideways(share * 1e-3, angle, 1e-3, width, x, y)).max(axis=0)
+        assert (error <= sizes[-1] + sizes[-2]).all()
+        assert error.max() < 1e-9
+
+
+def test_bloch_steps():
+    def drive(t):
+        return 3e-3 * np.sin(t / 900) * np.exp(2e-3j * t)
+
+    excited, coherence = np.empty((1, 2)), np.empty((1, 2), complex)
+    bloch.evolve(drive(np.arange(4001) / 2), 4e-4, np.array([1.0, 0.0]), excited, coherence, 0, 2)
+    assert_allclose([excited[0, 0], coherence[0, 0]], twins.bloch(drive, 4e-4, 2000), atol=1e-9)
+    assert excited[0, 1] == 0
