@@ -51,7 +51,7 @@ def test_gradients_match_finite_differences(text, options, goal):
 
     differences = [
         (8 * (value(h) - value(-h)) - value(2 * h) + value(-2 * h)) / (12 * h.sum())
-        for h in np.diag(centre * 3e-3)
+        for h in np.diag(centre * [3e-3, 3e-3, 3e-3, 3e-3, 3e-3, 3e-2])
     ]
     assert_allclose(objective.score(stack, beam, 1e-9).gradient(), differences, rtol=1e-6)
 

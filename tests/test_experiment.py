@@ -119,12 +119,22 @@ def test_changing_values():
     )
 
 
+def test_changes_do_not_undo_each_other_or_the_rest():
+    changed = gz.load(EXAMPLE).with_values({"layers[0].thickness": "4 nm", "stack": CAVITY.replace("Pt", "Pd")})
+    assert changed.stack.layers[0] == gz.Layer("Pd", 4 * nm)
+    elliptical = loads(TEXT.replace('"0.1 µm"', '["100 nm", "2 um"]'))
+    assert elliptical.with_values({"beam.waist": "100 nm"}).beam == elliptical.beam
+
+
 def test_an_orso_file_as_the_sample(tmp_path):
     (tmp_path / "fit.yaml").write_text(gz.Stack.parse(CAVITY).to_orso(), "utf-16")
     (tmp_path / "a.toml").write_text(
         TEXT.replace(f'stack = "{CAVITY}"', 'orso = "fit.yaml"'), "utf-8"
     )
     assert gz.load(tmp_path / "a.toml").stack == gz.Stack.parse(CAVITY)
+    fitted = gz.Stack.parse(CAVITY, {"57Fe": gz.Material("57Fe", "7 g/cc", enrichment=0.5)})
+    (tmp_path / "fit.yaml").write_text(fitted.to_orso())
+    assert gz.load(tmp_path / "a.toml").with_values({"materials.57Fe.lamb_moessbauer": 1.0}).stack == fitted
 
 
 TIME = np.arange(-20, 21) * 10.0

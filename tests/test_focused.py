@@ -107,6 +107,7 @@ def test_an_absorbing_substrate_warns_when_the_beam_comes_through_it():
         gz.field("C 5 nm / Si", beam_at(side="substrate"))
 
 
+@pytest.mark.filterwarnings("ignore:.*cannot cross")
 def test_a_rough_field_converges():
     stack = gz.Stack.parse(CAVITY.replace("2.5 nm", "2.5 nm rough 3 nm"))
     fine = gz.field(stack, beam_at(), X, 0.0, Z, tol=1e-9)
@@ -148,6 +149,8 @@ def test_waist_fwhm_and_divergence_name_one_beam():
         (CAVITY, 0, 3.352, {"focus": (3 * um, 20 * nm, -300 * nm)}),
         ("Pd 1.87 nm / C 43.7 nm / 57Fe 1 nm / C 35 nm / Pd", 2, 2.222, {"divergence": 0.1 * mrad}),
         ("Pd 2 nm / C 30 nm / Pd 9 nm / C 30 nm / Pd", 3, 2.45, {"divergence": 0.5 * mrad}),
+        ("Pt 5 nm / C 7 nm / 57Fe 1 nm / C 145 nm / Pt", 2, 3.38, {"waist": 100 * nm}),
+        ("57Fe 1 nm / C 300 nm / Pt", 0, 3.0, {"waist": 20 * nm, "focus": (0, 0, 900 * nm)}),
         ("C 400 nm / 57Fe 1 nm / Pt", 1, 2.2, {"divergence": 0.1 * mrad}),
     ],
 )

@@ -63,6 +63,10 @@ def test_isotopes_in_compounds_and_enrichment():
     assert oxide.refractive_index(ENERGY) == pytest.approx(
         gz.Material("Fe₂O₃").refractive_index(ENERGY), abs=1e-15
     )
+    named, plain = (
+        gz.Material(one, "8 g/cc", transition="57Fe", enrichment=0.95) for one in ("57Fe", "Fe")
+    )
+    assert plain.resonant_density == pytest.approx(named.resonant_density)
     assert gz.Material("56Fe").transition is gz.Material("Fe").transition is None
     assert gz.Material("Fe", transition="57Fe").enrichment == pytest.approx(0.02119)
 
@@ -285,15 +289,30 @@ def test_reading_an_orso_model():
         gz.Stack.from_orso("stack: Si | Pt 2 | air")
 
 
-def test_orsopy_reads_what_grazer_writes():
+def test_an_orso_mixture_keeps_its_mass_and_its_nuclei():
+    model = """{stack: air | a 2 | b, globals: {roughness: 0},
+        composits: {a: {composition: {Fe: 0.5, Ni: 0.5}}, b: {composition: {dense: 0.5, light: 0.5}}},
+        materials: {dense: {formula: C, mass_density: 2.2}, light: {formula: C, mass_density: 1.6}}}"""
+    iron = gz.Material("57Fe", enrichment=0.2, lamb_moessbauer=0.7)
+    stack = gz.Stack.from_orso(model, {"Fe": iron})
+    assert stack.substrate.density == pytest.approx(1900)
+    assert stack.layers[0].material.resonant_density == pytest.approx(iron.resonant_density / 2)
+    assert stack.layers[0].material.lamb_moessbauer == 0.7
+
+
+def test_orsopy_reads_what_grazer_writes(monkeypatch):
     import yaml
     from orsopy.fileio.model_language import SampleModel
 
+    monkeypatch.setattr(
+        "urllib.request.urlopen", lambda *_, **__: pytest.fail("a name was looked up")
+    )
     stack = gz.Stack.parse("Pt 2.5 nm rough 0.3 nm / 2 x (C 6 nm / 57Fe 2 nm) / Si")
     theirs = SampleModel.from_dict(yaml.safe_load(stack.to_orso())).resolve_to_layers()[1:-1]
     for layer, other in zip(stack.layers, theirs, strict=True):
         assert (other.thickness.as_unit("nm"), other.roughness.as_unit("nm")) == pytest.approx(
             (layer.thickness / nm, layer.roughness / nm)
         )
-        delta = other.material.get_sld(xray_energy=14.4125).real * 0.860255**2 / (2 * np.pi)
-        assert delta == pytest.approx(1 - layer.material.refractive_index(ENERGY).real, rel=0.02)
+        assert other.material.mass_density.as_unit("kg/m^3") == pytest.approx(layer.material.density)
+        assert gz.Material(other.material.formula) == layer.material
+        assert other.material.get_sld(xray_energy=14.4125).real > 0

@@ -9,7 +9,7 @@ import pytest
 import twins
 from numpy.testing import assert_allclose
 
-from grazer.kernels import bloch, chebyshev, gaussian, lanes, layers, resonant, sums
+from grazer.kernels import bloch, chebyshev, gaussian, lanes, layers, rays, resonant, sums
 from grazer.optics.media import table_of
 
 CHI = np.array([0, -3e-5 + 5e-6j, -4e-6 + 2e-9j, 1e-6, -1.5e-5 + 7e-7j, -3e-5 + 5e-6j])
@@ -123,9 +123,9 @@ def test_peak_and_edges():
     places = (np.arange(3)[:, None] + (1 + chebyshev.NODES[-1]) / 2).ravel()
     bumps = np.exp(-((places - np.array([[1.37], [0.1], [2.9]])) ** 2) * 9 + 3j * places)
     assert chebyshev.peak(2 * bumps[0]) == pytest.approx((2, 1.37), abs=1e-7)
-    assert chebyshev.edges_matter(bumps[:1], 1, 0.0) == (False, False, False)
-    assert chebyshev.edges_matter(bumps[1:], 1, 0.0) == (True, False, False)
-    assert chebyshev.edges_matter(bumps[2:], 1, 0.0) == (False, True, False)
+    assert chebyshev.edges_matter(bumps[:1], np.zeros(0), 0.0) == (False, False, False)
+    assert chebyshev.edges_matter(bumps[1:], np.full(1, 2.0), 0.0) == (True, False, True)
+    assert chebyshev.edges_matter(bumps[2:], np.zeros(0), 0.0) == (False, True, False)
 
 
 @pytest.mark.parametrize("angle", [0.0, 1e-3, 2e-2])
@@ -160,6 +160,15 @@ def test_sideways_series(angle):
         error = abs(found - twins.sideways(share * 1e-3, angle, 1e-3, width, x, y)).max(axis=0)
         assert (error <= sizes[-1] + sizes[-2]).all()
         assert error.max() < 1e-9
+
+
+def test_a_ray_s_round_trip_follows_snell_s_law_and_ends_in_an_absorber():
+    chi, out = np.array([-4e-6, -3e-5 + 5e-6j, 0j]), np.empty((2, 64))
+    trip, count = rays.guide(
+        chi, np.array([0, 7e3, 1e6]), np.array([7e3, 993e3, 1e4]), 3e-3, 1e-4, out
+    )
+    assert trip == pytest.approx(2 * 7e3 / np.sqrt(9e-6 - 4e-6), rel=1e-4)
+    assert 0 < out[0, :count].min() < out[0, :count].max() < 9e3
 
 
 def test_bloch_steps():

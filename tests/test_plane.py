@@ -106,6 +106,7 @@ def test_a_rough_field_solves_the_wave_equation_of_its_profile(tol):
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*cannot cross")
 def test_a_very_rough_surface_keeps_r_below_one_and_the_field_continuous():
     stack = gz.Stack.parse(CAVITY.replace("2.5 nm", "2.5 nm rough 3 nm"))
     found = gz.reflectivity(stack, ENERGY, np.linspace(0, 12, 500) * mrad)
@@ -113,6 +114,14 @@ def test_a_very_rough_surface_keeps_r_below_one_and_the_field_continuous():
     assert found.max() <= 1 + 1e-12
     wave = gz.standing_wave(stack, ENERGY, 3.3 * mrad, np.linspace(-12, 20, 6401) * nm)
     assert abs(np.diff(wave, 2)).max() < 1e-4
+
+
+@pytest.mark.parametrize("side", ["top", "substrate"])
+def test_a_rough_p_wave_converges_as_fast_as_an_s_wave(side):
+    stack, z = gz.Stack.parse("Pt 3 nm rough 0.4 nm / C rough 0.4 nm"), np.linspace(-2, 5, 300) * nm
+    coarse, fine = (gz.standing_wave(stack, ENERGY, 4 * mrad, z, polarization="p", side=side, tol=tol) for tol in (1e-8, 1e-11))
+    assert abs(coarse - fine).max() < 1e-8
+    assert abs(fine - gz.standing_wave(stack, ENERGY, 4 * mrad, z, side=side)).max() < 1e-4
 
 
 def test_transmission_into_a_rough_substrate_is_the_flux_at_its_mean_surface():

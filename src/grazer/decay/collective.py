@@ -1,6 +1,5 @@
 """Thin resonant layers under a plane wave: their collective shifts, widths and couplings."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -72,7 +71,7 @@ class Sheets:
             columns = [_green(media, self.sines, depths, one) for one in depths]
             return np.array(columns).T
 
-        return self.request.converged(compute)[0]
+        return self.request.converged(compute, relative=True)[0]
 
     def matrix(self) -> Array:
         """shift − i·width/2, symmetric in the layers."""
@@ -99,18 +98,18 @@ def green(
 ) -> xr.DataArray:
     """g(angle, z) in metres, for a sheet at the depth `source`: (∂z² + q²) g = −δ(z − source).
 
-    For p, source and field are both along the incident polarisation. `tol` is relative.
+    For p, source and field are both along the incident polarisation. `tol` is relative to
+    the largest value.
     """
     request = Request(stack, energy, angle, polarization, "top", tol)
     depth, origin = axis(z, "z", q.ACROSS), q.scalar(source, "source", q.ACROSS)
     check_size(depth.values.size, request.angle.values.size)
     sines = sines_of(request.angle.values)
-    # The size of g in free space, so that the slices' error is relative.
-    scale = 0.5 / np.hypot(sines.real, math.sqrt(abs(request.sharp.table[:, 0]).max()))
     values, error = request.converged(
-        lambda media: _green(media, sines, media.depth(depth.values), media.depth(origin)) / scale
+        lambda media: _green(media, sines, media.depth(depth.values), media.depth(origin)),
+        relative=True,
     )
-    return request.result((values * scale).T / request.sharp.k, "green", error, depth, units="m")
+    return request.result(values.T / request.sharp.k, "green", error, depth, units="m")
 
 
 def collective_line(

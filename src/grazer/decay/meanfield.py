@@ -9,11 +9,12 @@ import xarray as xr
 from grazer._base import quantity as q
 from grazer._base.arrays import Array, axis, figure
 from grazer.decay.collective import Sheets
+from grazer.decay.mirror import line_poles
 from grazer.errors import ConvergenceError, _warn
 from grazer.sample.stack import Stack
 
 
-def _evolve(coupling: Array, areas: Array, times: Array) -> tuple[Array, Array]:
+def _evolve(coupling: Array, dephasing: Array, areas: Array, times: Array) -> tuple[Array, Array]:
     """P and σ⁻ at [time, layer]; time is in lifetimes."""
     from scipy.integrate import solve_ivp
 
@@ -24,7 +25,9 @@ def _evolve(coupling: Array, areas: Array, times: Array) -> tuple[Array, Array]:
         excited, coherence = state[:size].real, state[size:]
         field = coupling @ coherence
         inversion = 2 * excited * math.exp(-time) - 1
-        return np.concatenate([-2 * (coherence.conj() * field).real, inversion * field])
+        return np.concatenate(
+            [-2 * (coherence.conj() * field).real, inversion * field - dephasing * coherence]
+        )
 
     phases = np.exp(1j * np.angle(areas))
     start = np.concatenate([np.sin(abs(areas) / 2) ** 2, 0.5j * np.sin(abs(areas)) * phases])
@@ -46,6 +49,8 @@ def mean_field(
     time: Any = None,
     *,
     polarization: str = "s",
+    isomer_shift: Any = 0.0,
+    broadening: Any = 0.0,
     energy: q.Scalar = None,
 ) -> xr.Dataset:
     """Thin layers after a plane wave gave the most strongly driven of them this `pulse_area`.
@@ -53,6 +58,7 @@ def mean_field(
     For one layer, dσ⁻/dt = −γσ⁻/2 + (Γc/2 + iΔc) σ_z σ⁻ and dσ_z/dt = −γ(1 + σ_z) − 2Γc|σ⁻|².
     Intensities are photons per second and m² of surface: `coherent` in the specular direction,
     `incoherent` in all directions and before absorption. `phase` is the dipole's, from its start.
+    `isomer_shift` and `broadening` (a pure dephasing) are as in `spectrum`.
     """
     sheets = Sheets(stack, q.scalar(angle, "angle", q.ANGLE), polarization, energy)
     area, line = q.scalar(pulse_area, "pulse_area", q.Range("number", 0.0, 1e6, ())), sheets.line
@@ -67,6 +73,9 @@ def mean_field(
     )
     strengths = line.cross_section * sheets.columns
     coupling = -0.5j * np.outer(sheets.roots, sheets.roots * strengths) * sheets.green()[0]
+    dephasing = (
+        1j * line_poles(sheets.request.stack, line, isomer_shift, broadening)[sheets.layers] - 0.5
+    )
     if abs(math.sin(area)) < 1e-3 and math.cos(area) < 0:
         _warn(
             "At full inversion the mean field has no dipole and stays incoherent, whereas real "
@@ -76,10 +85,16 @@ def mean_field(
     fine = np.linspace(
         0,
         times.max() * line._rate,
-        2 + min(200_000, int(4 * abs(coupling).sum(axis=1).max() * times.max() * line._rate)),
+        2
+        + min(
+            200_000,
+            int(4 * (abs(coupling).sum(axis=1) + abs(dephasing)).max() * times.max() * line._rate),
+        ),
     )
     grid, where = np.unique(np.append(times * line._rate, fine), return_inverse=True)
-    excited, coherence = _evolve(coupling, area * drives / (abs(drives).max() + 1e-300), grid)
+    excited, coherence = _evolve(
+        coupling, dephasing, area * drives / (abs(drives).max() + 1e-300), grid
+    )
     # Once the dipole is below the solver's accuracy, its phase is noise.
     scaled = abs(coherence) * np.exp(grid / 2)[:, None]
     is_clear = np.logical_and.accumulate(scaled.max(axis=1) >= 1e-9 * scaled[0].max())

@@ -46,6 +46,14 @@ def _per_layer(given: Any, name: str, stack: Stack, line: Transition) -> Array:
     return values
 
 
+def line_poles(stack: Stack, line: Transition, isomer_shift: Any, broadening: Any) -> Array:
+    """centre − i·width/2 in each layer and the substrate."""
+    widths = 1 + _per_layer(broadening, "broadening", stack, line)
+    if widths.min() < 1:
+        raise InputError("broadening is an added width, and cannot be negative.")
+    return np.asarray(_per_layer(isomer_shift, "isomer_shift", stack, line) - 0.5j * widths)
+
+
 class Mirror:
     """`incidence` is a plane wave's angle, or a beam."""
 
@@ -75,10 +83,7 @@ class Mirror:
                     f"The beam's photon energy is not that of {self.line.name}. Use that."
                 )
         self.stack = stack
-        widths = 1 + _per_layer(broadening, "broadening", stack, self.line)
-        if widths.min() < 1:
-            raise InputError("broadening is an added width, and cannot be negative.")
-        poles = _per_layer(isomer_shift, "isomer_shift", stack, self.line) - 0.5j * widths
+        poles = line_poles(stack, self.line, isomer_shift, broadening)
         self._set_media(poles, polarization, side, sine)
 
     def _set_media(self, poles: Array, polarization: str, side: str, sine: float) -> None:

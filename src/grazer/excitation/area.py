@@ -1,5 +1,6 @@
 """The pulse area in free space, and the figures of merit that it splits into."""
 
+import functools
 import math
 
 import numpy as np
@@ -11,7 +12,7 @@ from grazer._base.constants import HBAR
 from grazer.errors import InputError, _warn
 from grazer.excitation.sublevels import coupling_strengths
 from grazer.light.beam import Beam, as_beam
-from grazer.light.pulse import AnyPulse, as_pulse
+from grazer.light.pulse import AnyPulse, Envelope, as_pulse
 from grazer.sample.transition import Transition, transition, transitions
 from grazer.units import eV
 
@@ -28,15 +29,17 @@ class Drive:
         offset = beam.energy - self.line.energy
         self.detuning = 0.0 if abs(offset) < 1e-14 * beam.energy else offset / HBAR
         self._check_detuning(HBAR * abs(self.detuning))
-        self.envelopes = pulse._envelopes(beam.energy)
         per_photon = (
             2 * self.line.energy / HBAR * self.line.reduced_cross_section / beam.effective_area
         )
         self.strength = math.sqrt(self.photons * per_photon)
-        spectrum = [abs(one.transform(-self.detuning)) ** 2 for one in self.envelopes]
-        self.spectral_density = float(np.mean(spectrum))
+        self.spectral_density = pulse._spectral_density(beam.energy, -self.detuning)
         self.area_per_root_photon = math.sqrt(per_photon * self.spectral_density)
         self.area = self.area_per_root_photon * math.sqrt(self.photons)
+
+    @functools.cached_property
+    def envelopes(self) -> list[Envelope]:
+        return self.pulse._envelopes(self.beam.energy)
 
     def _check_detuning(self, offset: float) -> None:
         width = self.bandwidth + self.line.width

@@ -4,6 +4,7 @@ The part that is linear in intensity is integrated over the whole plane by Parse
 guided mode's long tail is complete. Only what saturation takes away is integrated on a window.
 """
 
+import itertools
 import math
 
 import numpy as np
@@ -12,7 +13,7 @@ from grazer._base.arrays import Array
 from grazer.excitation.response import Response
 from grazer.kernels.gaussian import RULES
 from grazer.light.beam import Beam, gauss_panels
-from grazer.optics import synthesis
+from grazer.optics import profile, synthesis
 from grazer.optics.media import batches, sines_of
 from grazer.optics.peaks import spans
 from grazer.optics.power import power_rule
@@ -22,21 +23,36 @@ _AIM = 1e-3
 
 
 def _depth_rule(stack: Stack, beam: Beam, layers: list[int], area: float) -> Array:
-    """Rows of depth, resonant nuclei per area, and √f."""
-    rows = []
-    for index, (top, thickness, phase) in zip(layers, spans(stack, beam, layers), strict=True):
-        material = stack.layers[index].material
-        wanted = 4 + int(1.2 * phase + min(0.3 * area * phase, 30))
-        if wanted <= 24:
-            nodes, weights = RULES[wanted, :, :wanted] / 2
-            nodes = nodes + 0.5
-        else:
-            nodes, weights = gauss_panels(0, 1, min(wanted // 24 + 1, 400))
-        root = np.full(nodes.size, math.sqrt(material.lamb_moessbauer))
-        rows.append(
-            [top + thickness * nodes, thickness * weights * material.resonant_density, root]
+    """Rows of depth, resonant nuclei per area, and √f. Roughness spreads the nuclei out."""
+    flat, rows = stack._arrays, []
+    _, thickness, phases = np.transpose(spans(stack, beam, layers))
+    per_length = (phases / np.maximum(thickness, 1e-300)).max() * (1.2 + min(0.3 * area, 30))
+    for kind in np.unique(flat.kinds[layers]):
+        own = np.array([index for index in layers if flat.kinds[index] == kind])
+        faces = np.concatenate([own, own + 1])
+        edges = np.unique(
+            flat.depths[faces, None] + flat.roughness[faces, None] * [-5, -2, 0, 2, 5]
         )
-    return np.concatenate(rows, axis=1)
+        tops, bottoms = (
+            flat.depths[own + n] + (2 * n - 1) * 5 * flat.roughness[own + n] for n in (0, 1)
+        )
+        rules = []
+        for low, high in itertools.pairwise(edges):
+            if ((tops <= low) & (high <= bottoms)).any():
+                wanted = 5 + int((high - low) * per_length)
+                nodes, weights = RULES[min(wanted, 24), :, : min(wanted, 24)] * (high - low) / 2
+                many = wanted > 24 and gauss_panels(low, high, min(wanted // 24 + 1, 400))
+                rules.append(many or ((low + high) / 2 + nodes, weights))
+        if rules:
+            z, weights = np.concatenate(rules, axis=1)
+            material, is_own = flat.materials[kind], np.arange(len(flat.materials)) == kind
+            columns = (
+                weights
+                * material.resonant_density
+                * profile.mix(profile.interfaces(flat), 1.0 * is_own, z)
+            )
+            rows.append([z, columns, np.full(z.size, math.sqrt(material.lamb_moessbauer))])
+    return np.concatenate(rows, axis=1) if rows else np.zeros((3, 1))
 
 
 def _lit_areas(stack: Stack, beam: Beam, z: Array) -> Array:
@@ -76,7 +92,11 @@ def excited_nuclei(
         trial = np.linspace(0.1, 1, 10) * min(float(amplitudes.max()), response.largest) + 1e-100
         return float(abs(1 - response.excited(trial) / (slope * trial**2)).max())
 
-    (low, high), breadth, panels = window, 3.0, 2
+    (low, high), breadth, panels = (
+        window,
+        3.0,
+        min(24, 2 + int((window[1] - window[0]) / (10 * beam.footprint))),
+    )
     centre, scale = (low + high) / 2, (high - low) / 4
     size, divergence = beam._scales[2:]
     before, total, error = math.inf, linear, math.inf
@@ -97,6 +117,10 @@ def excited_nuclei(
             along = max(along, shortfall(sizes[..., [0, 1, -2, -1]]))
             across = max(across, shortfall(sizes[:, [0, 1, 2, -3, -2, -1]]))
         total = saturated + max(0.0, linear - inside)
+        # Light that is away at the window's edge may come back, as concentrated as it was inside.
+        along = max(
+            along, shortfall(np.array(response.largest * math.sqrt(abs(1 - inside / linear))))
+        )
         outside = abs(linear - inside) * max(along, across)
         error, before = outside + abs(total - before), total
         if error <= _AIM * total:

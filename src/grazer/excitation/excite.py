@@ -1,6 +1,7 @@
 """The state of the nuclei after the pulse."""
 
 import functools
+import math
 from typing import Any
 
 import numpy as np
@@ -55,6 +56,11 @@ class Excitation:
     def inversion_energy(self) -> float:
         return self.drive.inversion_photons(self.largest) * self.beam.energy
 
+    @property
+    def shots(self) -> Array:
+        """Each shot's excited fraction at the brightest point."""
+        return self.response.excited(np.array(self.largest), each_shot=True)
+
     @functools.cached_property
     def count(self) -> tuple[float, float]:
         """The number of excited nuclei, and its error."""
@@ -63,6 +69,14 @@ class Excitation:
         )
         if error > 0.02 * count:
             _warn(f"The number of excited nuclei is only known to {100 * error / count:.0f} %.")
+        if (shots := self.shots).size > 1:
+            share = float(shots.std(ddof=1) / (shots.mean() + 1e-300)) / math.sqrt(shots.size)
+            error += share * count
+            if share > 0.02:
+                _warn(
+                    f"Means over {shots.size} SASE shots have a standard error of "
+                    f"{100 * share:.0f} %. It falls as the root of the number of shots."
+                )
         return count, error
 
     @functools.cached_property
@@ -109,7 +123,7 @@ def _headline(state: Excitation) -> dict[str, xr.Variable]:
         ),
     }
     if len(drive.envelopes) > 1:
-        shots = state.response.excited(np.array(state.largest), each_shot=True)
+        shots = state.shots
         figures["shot_excited_fraction"] = figure(
             shots, "1", "excited fraction at the peak", "shot"
         )

@@ -1,5 +1,6 @@
 """Forward scattering through a resonant foil at weak excitation, and count rates."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,10 @@ import xarray as xr
 
 from grazer._base import quantity as q
 from grazer._base.arrays import axis, figure
-from grazer._base.constants import HBAR
+from grazer._base.constants import HBAR, wavenumber
 from grazer.errors import InputError
 from grazer.light.pulse import AnyPulse, as_pulse
+from grazer.optics import panels
 from grazer.sample.material import Material
 from grazer.sample.stack import Layer
 from grazer.sample.transition import Transition
@@ -86,25 +88,29 @@ def count_rate(
 ) -> xr.Dataset:
     """Nuclei that each weak pulse excites in a foil, for pulses `spacing` apart. No spot size enters.
 
-    `excited_nuclei_thin` is the thin limit; `excited_nuclei` allows for the resonant photons being
-    used up. `photon_rate` counts the decays that give a photon, in any direction.
+    `excited_nuclei_thin` is the thin limit; `excited_nuclei` allows for the photons being used
+    up, by the nuclei and by the electrons. `photon_rate` counts the decays that give a photon, in any direction.
     """
-    from scipy.special import i0e, i1e
-
     line, effective = _foil(material, thickness)
     spacing = q.scalar(spacing, "spacing", q.Range("time", 1e-12, 1e3, ("ns",)))
-    spectrum = np.mean(
-        [abs(one.transform(0.0)) ** 2 for one in as_pulse(pulse)._envelopes(line.energy)]
-    )
+    spectrum = as_pulse(pulse)._spectral_density(line.energy, 0.0)
     if pulse._widths(line.energy)[1] < 10 * line.width * (1 + effective):
         raise InputError("This estimate needs a pulse far wider in energy than the foil's line.")
     thin = pulse._photon_number(line.energy) * spectrum * effective * line.width / (4 * HBAR)
-    excited = thin * (i0e(effective / 2) + i1e(effective / 2))
+    foil = Layer(material, thickness)
+    electronic = (
+        2 * wavenumber(line.energy) * foil.material._response(line.energy).beta * foil.thickness
+    )
+    # Over the line, with Δ = cot(turn)/2; a thick foil only lets the far wings in.
+    edges = math.pi / 2 * np.append(0, 2.0 ** np.arange(-20, 1))
+    turns = np.column_stack([edges[:-1], edges[1:]])
+    depth = effective * np.sin(panels.nodes(turns)) ** 2 + electronic + 1e-300
+    excited = thin * (-np.expm1(-depth) / depth) @ panels.weights(turns) * 2 / math.pi
     radiative = line._photon_rate / line._rate
     return xr.Dataset(
         {
             "excited_nuclei_thin": figure(thin, "1", "excited nuclei per pulse, thin limit"),
-            "excited_nuclei": figure(excited, "1", "resonant photons taken from each pulse"),
+            "excited_nuclei": figure(excited, "1", "excited nuclei per pulse"),
             "photon_rate": figure(
                 excited * radiative / spacing, "1/s", "radiative decays per second"
             ),

@@ -78,7 +78,7 @@ class Experiment(Frozen):
         with _collecting() as notes:
             stack = (
                 like.stack
-                if like and kept(*_SAMPLE_KEYS)
+                if like and kept(*_SAMPLE_KEYS) and (kept("beam") or "orso" not in data)
                 else building.stack(document, attachments, origin)
             )
             with origin.at("beam"):
@@ -141,13 +141,27 @@ class Experiment(Frozen):
 
     def with_values(self, values: Mapping[str, Any]) -> "Experiment":
         """A copy with changed keys, such as {"beam.waist": "50 nm"}. Plain numbers are SI."""
+        if (
+            "stack" in values
+            and len(values) > 1
+            and any(name.startswith(("layers", "substrate", "materials")) for name in values)
+        ):
+            rest = {name: value for name, value in values.items() if name != "stack"}
+            return self.with_values({"stack": values["stack"]}).with_values(rest)
         count = len(self.stack.layers)
         targets = [
             (path, value) for name, value in values.items() for path in changes.paths(name, count)
         ]
         data, attachments = self._data, self._attachments
-        if "stack" in values and self._document.orso is not None:
-            data, attachments = self._with_sample(self.stack)
+        if self._document.orso is not None and any(
+            path.parts[0] in _SAMPLE_KEYS for path, _ in targets
+        ):
+            return self._of(*self._with_sample(self.stack), Origin()).with_values(values)
+        if (waist_y := getattr(self.beam, "waist_y", None)) and any(
+            path.parts[1:] in (("waist",), ("fwhm",), ("divergence",)) and np.ndim(value) == 0
+            for path, value in targets
+        ):  # one size is that in the plane of incidence
+            targets.insert(0, (changes.path("beam.waist_y", 0), waist_y))
         if any(
             path.parts[0] in ("layers", "substrate", "substrate_roughness") for path, _ in targets
         ):
@@ -175,8 +189,6 @@ class Experiment(Frozen):
         return path._replace(parts=("materials", found, path.parts[2]))
 
     def _with_flat_layers(self) -> tuple[Data, dict[str, bytes]]:
-        if self._document.orso is not None:
-            return self._with_sample(self.stack)
         *layers, last = (
             {key: value for key, value in entry._asdict().items() if value is not None}
             for entry in building.entries(self._document)

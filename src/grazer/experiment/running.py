@@ -206,7 +206,13 @@ def _decay(run: Run) -> dict[str, xr.DataArray]:
     if run.has("decay") and (table.pulse_area is not None or run.has("nuclei")):
         area = run.excitation.peak_area if table.pulse_area is None else table.pulse_area
         strong = mean_field(
-            run.stack, beam.angle, area, times, polarization=beam.polarization, energy=beam.energy
+            run.stack,
+            beam.angle,
+            area,
+            times,
+            polarization=beam.polarization,
+            energy=beam.energy,
+            **run.line_options,
         )
         strong = strong.rename(layer="resonant_layer")
         parts.update(

@@ -192,27 +192,31 @@ def peak(values: Complex) -> tuple[float, float]:
 
 
 @kernel
-def edges_matter(values: Complex, own: int, floor: float) -> tuple[bool, bool, bool]:
-    """Whether a higher peak of the first `own` rows may lie outside these nodes.
+def edges_matter(values: Complex, weights: Real, floor: float) -> tuple[bool, bool, bool]:
+    """Whether a row's peak may lie outside these nodes: before, after, or after and fed.
 
-    That is: before them; after them; or after them, fed by a later row that is still strong.
+    The last rows only watch for light that could feed the others, each with its weight.
     """
-    rows, count = values.shape
-    sizes = np.zeros((rows, 4))  # squared: overall, at the start, towards the end, at the end
-    for row in range(rows):
-        for i in range(count):
+    own, count = len(values) - len(weights), values.shape[1]
+    sizes = np.zeros(
+        (len(values), 4)
+    )  # squared: overall, at the start, towards the end, at the end
+    for row in range(len(values)):
+        for i in range(0 if row < own else count - 1, count):
             size = values[row, i].real ** 2 + values[row, i].imag ** 2
-            for part, counts in enumerate((True, i < 3, i >= count - count // 8, i >= count - 4)):
-                if counts:
-                    sizes[row, part] = max(sizes[row, part], size)
-    top, late, last = floor**2, 0.0, 0.0
-    for row in range(rows):
-        last = max(last, sizes[row, 3])
+            sizes[row, 0], sizes[row, 3] = max(sizes[row, 0], size), size
+            if i < 3 or i >= count - count // 8:
+                part = 1 if i < 3 else 2
+                sizes[row, part] = max(sizes[row, part], size)
+    top, left = floor**2, 0.0
+    for row in range(len(values)):
         if row < own:
-            top, late = max(top, sizes[row, 0]), max(late, sizes[row, 2])
+            top = max(top, sizes[row, 0])
+        else:
+            left += weights[row - own] * sizes[row, 3]
     is_early = is_late = False
     for row in range(own):
         scale = max(sizes[row, 0], 1e-3 * top, floor**2)
         is_early |= sizes[row, 1] > 0.5 * scale
         is_late |= sizes[row, 2] > 0.72 * scale
-    return is_early, is_late, last > top and late > 1e-6 * top
+    return is_early, is_late, left > top

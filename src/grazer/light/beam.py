@@ -174,6 +174,10 @@ class GaussianBeam(Beam):
             sizes = [one / FWHM_PER_WAIST for one in pair(fwhm, given, q.SPOT)]
         else:
             sizes = list(pair(waist, given, q.SPOT))
+        if waist_y is not None and sizes[1] != sizes[0]:
+            raise InputError(
+                f"The sideways size is given twice: in {given} and as waist_y. Remove one."
+            )
         if waist_y is not None:
             waist_y = q.scalar(waist_y, "waist_y", q.SPOT)
         elif sizes[1] != sizes[0]:

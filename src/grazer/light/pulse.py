@@ -60,6 +60,10 @@ class AnyPulse(Frozen):
     def _envelopes(self, photon_energy: float) -> list[Envelope]:
         raise NotImplementedError
 
+    def _spectral_density(self, photon_energy: float, detuning: float) -> float:
+        """|∫ e(t) exp(iδt) dt|², on average."""
+        return abs(self._envelopes(photon_energy)[0].transform(detuning)) ** 2
+
     @property
     def _has_flat_phase(self) -> bool:
         return False
@@ -287,6 +291,10 @@ class SasePulse(AnyPulse):
 
     def _widths(self, photon_energy: float) -> tuple[float, float]:
         return self.duration, self.bandwidth
+
+    def _spectral_density(self, photon_energy: float, detuning: float) -> float:
+        spread = self.bandwidth / HBAR / _FWHM_PER_TAU
+        return 2 * math.sqrt(math.pi) / spread * math.exp(-((detuning / spread) ** 2))
 
     def _envelopes(self, photon_energy: float) -> list[Envelope]:
         tau, spread = self.duration / _FWHM_PER_TAU, self.bandwidth / HBAR / _FWHM_PER_TAU

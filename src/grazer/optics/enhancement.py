@@ -9,15 +9,17 @@ import numpy as np
 from grazer._base import quantity as q
 from grazer._base.arrays import Array
 from grazer.errors import ConvergenceError
-from grazer.kernels import chebyshev
+from grazer.kernels import chebyshev, rays
 from grazer.light.beam import Beam
 from grazer.optics import synthesis
 from grazer.optics.focused import checked
+from grazer.optics.media import susceptibilities
 from grazer.optics.plane import reachable
 from grazer.sample.stack import Stack
 
 _PLACES = (1 + chebyshev.NODES[chebyshev.ORDER]) / 2
 _MOST_GROWTH = 6
+_MOST_WATCHED = 64
 
 
 @dataclass(frozen=True)
@@ -72,35 +74,59 @@ class Ridge(NamedTuple):
     window: tuple[float, float]  # from the focus
 
 
-def first_window(stack: Stack, beam: Beam, z: Array) -> tuple[float, float]:
+class _Guide(NamedTuple):
+    """The layers that light reaches, as far as the peak search needs them."""
+
+    round_trip: float  # along x, down through them and back
+    depths: Array  # to watch for light that is still inside
+    weights: Array  # on the intensities there: their sum bounds any later peak
+
+
+def _guide(stack: Stack, beam: Beam) -> _Guide:
+    flat, k, divergence = stack._arrays, beam._k, beam._scales[1]
+    chi = susceptibilities(stack, beam.energy)[flat.kinds]
+    order = slice(None, None, -1 if beam.side == "substrate" else 1)
+    chi = (chi[:-1] - (chi[-1].real if beam.side == "substrate" else 0))[order]
+    tops, thickness = flat.depths[:-1][order], k * flat.thickness[order]
+    out = np.empty((2, _MOST_WATCHED))
+    trip, count = rays.guide(chi.copy(), k * tops, thickness, beam.angle, divergence, out)
+    return _Guide(trip / k, out[0, :count] / k, out[1, :count])
+
+
+def first_window(
+    stack: Stack, beam: Beam, z: Array, round_trip: float = 0.0
+) -> tuple[float, float]:
     """Where, from the focus, the beam's rays meet the surface and reach these depths."""
     size, divergence = beam._scales[:2]
     bottom = float(stack._arrays.depths[-1])
     flipped = beam.side == "substrate"
     focus = bottom - beam.focus[2] if flipped else beam.focus[2]
-    deepest = max(0.0, bottom - z.min() if flipped else z.max())
+    depths = bottom - z if flipped else z
     centre = max(beam.angle, divergence / 2)
     angles = max(centre - 3 * divergence, centre / 3), centre, min(centre + 3 * divergence, 1.57)
     hits = [-focus / math.tan(angle) for angle in angles]
     half = 2.5 * size / math.sin(centre)
-    return min(hits) - half, max(hits) + 1.2 * half + 2 * deepest / math.tan(centre)
+    before, after = (
+        float(one) / math.tan(centre) for one in (min(0, depths.min()), 2 * max(0, depths.max()))
+    )
+    return min(hits) - half + before, max(hits) + 1.2 * half + max(after, round_trip)
 
 
 def ridge(stack: Stack, beam: Beam, z: Array, tol: float, y: float = 0.0) -> Ridge:
-    """The window grows until the light that leaves it cannot make a higher peak."""
-    low, high = first_window(stack, beam, z)
-    # Light guided in another layer may yet tunnel into these depths.
-    edges, thickness = stack._arrays.depths, stack._arrays.thickness
-    watched = np.concatenate([z, (edges[:-1] + thickness / 2)[:: 1 + thickness.size // 64]])
-    if edges[-1] * beam._k * beam.angle > 100:
-        watched = np.concatenate([watched, np.linspace(0, edges[-1], 17)])
+    """The window grows until the light that is left in the stack cannot make a higher peak."""
+    guide = _guide(stack, beam)
+    low, high = first_window(stack, beam, z, guide.round_trip)
+    watched, divergence_y = np.concatenate([z, guide.depths]), beam._scales[3]
     for growth in range(_MOST_GROWTH + 1):
         along = _EvenPanels(low, high)
         solution = synthesis.solve(stack, beam, (low, high), np.array([y]), watched, tol, along)
         values = solution.depths.expand(solution.values, 0)[:, 0]
-        is_early, is_late, is_fed = chebyshev.edges_matter(values, z.size, 10 * tol)
-        # A strong neighbour that fades without feeding these depths must not hold up the search.
-        is_fed = is_fed and growth < 3
+        # Before its sideways focus, the light is still being concentrated.
+        ahead = max(0.0, getattr(beam, "astigmatism", 0.0) - high)
+        weights = guide.weights * math.hypot(1, ahead * beam._k * divergence_y**2 / 2)
+        is_early, is_late, is_fed = chebyshev.edges_matter(values, weights, 10 * tol)
+        # A bright guide that never feeds these depths is followed for some 15 round trips.
+        is_fed = is_fed and growth < (3 if tol < 1e-3 else 1)
         if not (is_early or is_late or is_fed):
             amplitudes, places = np.array([chebyshev.peak(row) for row in values[: z.size]]).T
             return Ridge(

@@ -59,7 +59,7 @@ def _interface_slopes(stack: Stack, media: Media, sines: Array, amounts: Array, 
     if media.is_p:
         inverse = 1 / ((1 + chi[:-1]) * (1 + chi[1:]))[owners]
         graded = flat.roughness[owners] > 0
-        inverse[graded] = media.table[media.homes(depths[graded]), 1] ** 2
+        inverse[graded] = media.inverse_permittivity(depths[graded]) ** 2
     for part in batches(sines.size, depths.size):
         s = sines[part]
         source = Source(media, s, media.depth(z))

@@ -49,7 +49,7 @@ class Media:
         self.is_flipped = side == "substrate"
         self.faces = profile.interfaces(stack._arrays)
         self.is_rough = stack._arrays.is_rough and bool(self.faces.roughness.any())
-        if self.is_flipped:  # the substrate becomes a material of its own; see `per_medium`
+        if self.is_flipped:  # the substrate becomes a material of its own
             self._substrate = int(self.faces.kinds[-1])
             self.faces = self.faces._replace(kinds=np.append(self.faces.kinds[:-1], -1))
         self._bottom = float(stack._arrays.depths[-1])
@@ -57,6 +57,7 @@ class Media:
         self.material_chi = susceptibilities(stack, energy)
         edges, chi = self.faces.depths, self.per_medium(self.material_chi)
         if self.is_rough and slicing is not None:
+            profile.warn_of_overlap(self.faces)
             fastest = self.k * math.sqrt(abs(chi).max() + slicing[1] ** 2 + 1e-20)
             steps = self.k**2 * abs(np.diff(chi))[:: -1 if self.is_flipped else 1]
             self._mesh = profile.mesh(self.faces, steps, fastest, slicing[0])
@@ -70,11 +71,13 @@ class Media:
         self.edges = self.depth(edges)
         self.table = table_of(chi, self.edges, self.is_p)
 
+    def _with_substrate(self, values: Array) -> Array:
+        # A beam cannot have come from infinity through an absorber, so that one is lossless.
+        return np.append(values, values[self._substrate].real) if self.is_flipped else values
+
     def per_medium(self, values: Array) -> Array:
         """A property given per material, for each medium."""
-        if self.is_flipped:
-            # A beam cannot have come from infinity through an absorber, so that one is lossless.
-            values = np.append(values, values[self._substrate].real)
+        values = self._with_substrate(values)
         inner = values[self.faces.kinds]
         if self._mesh is not None:
             inner = np.append(profile.slices(self.faces, values, self._mesh), inner[-1])
@@ -94,6 +97,16 @@ class Media:
         """The medium that holds each depth."""
         return self.edges.searchsorted(depths, "right")
 
+    def inverse_permittivity(self, depths: Array) -> Array:
+        """1/ε of the smooth profile. With that of the slices, a p wave would be a staircase."""
+        if self._mesh is None:
+            return np.asarray(1 / (1 + self.table[self.homes(depths), 0]))
+        z = self._bottom - depths / self.k if self.is_flipped else depths / self.k
+        values, order = self._with_substrate(self.material_chi), z.argsort()
+        chi = np.empty(z.size, complex)
+        chi[order] = profile.mix(self.faces, values, z[order])
+        return np.asarray((1 + values[-1] if self.is_flipped else 1) / (1 + chi))
+
     def amplitudes(self, sines: Array) -> Array:
         """q, down and up, each (medium, angle), for a unit wave at the first edge."""
         out = np.empty((3, len(self.table), sines.size), complex)
@@ -104,6 +117,9 @@ class Media:
 
     def mode_functions(self, sines: Array, depths: Array) -> Array:
         """𝓔[depth, angle]."""
+        if self.is_p and self._mesh is not None:
+            scalar, slope = (sample(self.table, self.edges, sines, depths, one) for one in (layers.SCALAR, layers.SLOPE))
+            return np.asarray((1 - sines**2) * scalar * self.inverse_permittivity(depths)[:, None] + sines * slope)
         component = layers.ALONG_P if self.is_p else layers.SCALAR
         return sample(self.table, self.edges, sines, depths, component)
 

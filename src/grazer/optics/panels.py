@@ -85,6 +85,6 @@ def refine(
         panels = np.column_stack([np.append(low, middle), np.append(middle, high)])
         done, errors = done[~split], errors[~split]
     raise ConvergenceError(
-        f"The integral over angles has not converged with {limit:.2g} plane waves. Raise tol, "
+        f"An integral has not converged with {limit:.2g} nodes. Raise tol, "
         "move the window closer to the beam, or smooth any jump in the beam's spectrum."
     )

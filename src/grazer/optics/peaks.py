@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from grazer._base.arrays import Array
-from grazer.light.beam import ApertureBeam, Beam, GaussianBeam
+from grazer.light.beam import Beam, GaussianBeam
 from grazer.optics import synthesis
-from grazer.optics.enhancement import first_window, ridge
+from grazer.optics.enhancement import ridge
 from grazer.optics.media import susceptibilities
 from grazer.sample.stack import Stack
 
@@ -26,12 +26,26 @@ class Peaks(NamedTuple):
 
 
 def spans(stack: Stack, beam: Beam, layers: Sequence[int]) -> list[tuple[float, float, float]]:
-    """The top, the thickness, and the thickness in radians. The substrate counts to 3 radians."""
-    flat = stack._arrays
-    chi = abs(susceptibilities(stack, beam.energy))[flat.kinds]
-    fastest = beam._k * np.sqrt(chi + synthesis.steepest_sine(beam, 1e-2) ** 2)
-    thickness = np.append(flat.thickness, 3 / fastest[-1])
-    return [(float(flat.depths[i]), float(thickness[i]), thickness[i] * fastest[i]) for i in layers]
+    """The top, the thickness, and the thickness in radians of the field's structure.
+
+    The substrate counts down to the focus, if light gets that far.
+    """
+    flat, k = stack._arrays, beam._k
+    chi, sine = (
+        susceptibilities(stack, beam.energy)[flat.kinds],
+        synthesis.steepest_sine(beam, 1e-2),
+    )
+    phases = k * flat.thickness * np.sqrt(abs(chi[:-1]) + sine**2)
+    to_focus = max(0.0, beam.focus[2] - flat.depths[-1])
+    if beam.side == "substrate":  # a standing wave
+        depth = 1.2 * to_focus + 4 / (k * max(math.sin(beam.angle), sine / 3))
+        phase = k * sine * depth
+    else:
+        q = k * np.sqrt(chi[-1] + sine**2)
+        depth = 3 / abs(q) + min(1.2 * to_focus, 3 / (q.imag + 1e-300))
+        phase = min(3 + 2 * depth / beam._scales[0], 30.0)
+    thickness, phases = np.append(flat.thickness, depth), np.append(phases, phase)
+    return [(float(flat.depths[i]), float(thickness[i]), float(phases[i])) for i in layers]
 
 
 def _vertex(places: Array, values: Array) -> float:
@@ -45,15 +59,24 @@ def _vertex(places: Array, values: Array) -> float:
     return float(min(max(vertex, places[0]), places[-1]))
 
 
-def _brightest_y(stack: Stack, beam: Beam, z: Array, tol: float) -> float:
-    """From the focus. A profile of the user's need not peak on its axis."""
-    if isinstance(beam, GaussianBeam | ApertureBeam):
-        return 0.0
-    x = beam.focus[0] + np.linspace(*first_window(stack, beam, z), 96)
-    size, divergence = beam._scales[2:]
-    y = np.linspace(-1.5, 1.5, 32 * min(30, math.ceil(size * divergence * beam._k / 2)) + 1) * size
-    values = synthesis.envelope(stack, beam, x, beam.focus[1] + y, z[:: 1 + z.size // 32], tol)[0]
-    return _vertex(y, abs(values).max(axis=(0, 2)))
+def _brightest_y(stack: Stack, beam: Beam, z: Array, window: tuple[float, float]) -> float:
+    """From the focus. Only a Gaussian is sure to peak on its axis."""
+    _, spread, size, divergence = beam._scales
+    turns = beam._k * (window[1] - window[0]) * spread * math.sin(beam.angle + spread)
+    x = beam.focus[0] + np.linspace(*window, 64 + min(int(4 * turns), 2000))
+    half = 1.5 * size + divergence * max(-window[0], window[1])
+    y = np.linspace(-half, half, 33 + 2 * min(500, int(3 * half * divergence * beam._k)))
+    for _ in range(2):
+        values = abs(
+            synthesis.envelope(stack, beam, x, beam.focus[1] + y, z[:: 1 + z.size // 16], 1e-4)[0]
+        )
+        _, row, column = np.unravel_index(values.argmax(), values.shape)
+        best = _vertex(y, values.max(axis=(0, 2)))
+        x, y = (
+            one[i] + (one[1] - one[0]) * np.linspace(-2, 2, 33)
+            for one, i in ((x, column), (y, row))
+        )
+    return best
 
 
 def layer_peaks(stack: Stack, beam: Beam, layers: Sequence[int], tol: float) -> Peaks:
@@ -62,9 +85,11 @@ def layer_peaks(stack: Stack, beam: Beam, layers: Sequence[int], tol: float) -> 
         # Just inside, since a p wave jumps at an interface.
         grids.append(top + thickness * np.linspace(1e-9, 1 - 1e-9, 5 + min(int(4 * phase), 4000)))
     z = np.concatenate(grids)
-    y = _brightest_y(stack, beam, z, max(tol, 1e-4))
-    rough = ridge(stack, beam, z, tol, y).amplitudes
-    rows = np.split(rough, np.cumsum([grid.size for grid in grids])[:-1])
+    y, first = 0.0, ridge(stack, beam, z, tol if isinstance(beam, GaussianBeam) else max(tol, 1e-4))
+    if not isinstance(beam, GaussianBeam):
+        y = _brightest_y(stack, beam, z, first.window)
+        first = ridge(stack, beam, z, max(tol, 1e-5), y)
+    rows = np.split(first.amplitudes, np.cumsum([grid.size for grid in grids])[:-1])
     z = np.array([_vertex(grid, row) for grid, row in zip(grids, rows, strict=True)])
     found = ridge(stack, beam, z, tol, y)
     window = beam.focus[0] + found.window[0], beam.focus[0] + found.window[1]

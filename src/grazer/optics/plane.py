@@ -18,7 +18,7 @@ from grazer.sample.stack import Stack, as_stack
 
 ROUNDING = 1e-12
 # Névot-Croce is an expansion in σ times the critical wavenumber of the step.
-_NEVOT_CROCE_LIMIT = 0.3
+_NEVOT_CROCE_LIMIT = 0.22
 
 
 class Request:
@@ -35,7 +35,9 @@ class Request:
         self.tol = reachable(tol)
         self.sharp = Media(self.stack, self.energy, self.polarization, self.side)
 
-    def converged(self, compute: Callable[[Media], Array]) -> tuple[Array, float]:
+    def converged(
+        self, compute: Callable[[Media], Array], relative: bool = False
+    ) -> tuple[Array, float]:
         """`compute` on ever finer slices of the rough interfaces, and its error."""
         if not self.sharp.is_rough:
             return compute(self.sharp), ROUNDING
@@ -43,8 +45,9 @@ class Request:
         for level in range(5):
             slicing = max(self.tol * 8 / 16**level, 1e-15), sine
             values = compute(Media(self.stack, self.energy, self.polarization, self.side, slicing))
+            scale = 4 * (abs(values).max() + 1e-300 if relative else 1)
             # Each level gains a factor of 16 or more, so a quarter of the change is safe.
-            if before is not None and (error := abs(values - before).max() / 4) <= self.tol:
+            if before is not None and (error := abs(values - before).max() / scale) <= self.tol:
                 return values, float(error) + ROUNDING
             before = values
         raise ConvergenceError("The rough interfaces do not converge at this tol. Raise tol.")

@@ -13,7 +13,7 @@ import numpy as np
 
 from grazer._base.arrays import Array
 from grazer._base.constants import MAX_SLICES
-from grazer.errors import ConvergenceError
+from grazer.errors import ConvergenceError, _warn
 from grazer.sample.stack import Flat
 
 TAIL = 8.5  # Φ(−8.5) is below double precision
@@ -107,3 +107,21 @@ def slices(faces: Interfaces, values: Array, edges: Array) -> Array:
     mean.imag = np.maximum(mean.imag, 0)
     tilt.imag = np.clip(tilt.imag, -mean.imag, mean.imag)
     return np.column_stack([mean - tilt, mean + tilt]).ravel()
+
+
+def warn_of_overlap(faces: Interfaces) -> None:
+    """Where one interface is much rougher than the next, the minimum adds to the layer between."""
+    contrasts, thickness = abs(np.diff(faces.roughness)), np.diff(faces.depths)
+    for contrast, own in set(
+        zip(contrasts[thickness < 3 * contrasts], thickness[thickness < 3 * contrasts], strict=True)
+    ):
+        t = own / contrast
+        gain = contrast * (
+            math.exp(-(t**2) / 2) / math.sqrt(math.tau) - t * math.erfc(t / math.sqrt(2)) / 2
+        )
+        if gain > 0.02 * own:
+            _warn(
+                f"A layer of {own * 1e9:.3g} nm lies between interfaces whose roughness differs by "
+                f"{contrast * 1e9:.3g} nm. They cannot cross, so it holds {(own + gain) * 1e9:.3g} nm "
+                "of material. Equal roughness on both sides keeps the amount."
+            )

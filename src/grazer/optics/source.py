@@ -61,5 +61,5 @@ def scalar_green(media: Media, sines: Array, depths: Array, depth: float) -> Arr
         return source.field(depths, 1.0, 1.0)
     square, slant = 1 - sines**2, sines * source.q
     emitted = square + slant, square - slant
-    normal = source.field(depths, *emitted) * media.table[media.homes(depths), 1:2]
+    normal = source.field(depths, *emitted) * media.inverse_permittivity(depths)[:, None]
     return np.asarray(square * normal + sines * source.field(depths, *emitted, slope=True))

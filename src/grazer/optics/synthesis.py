@@ -103,7 +103,7 @@ def solve(
     aim, assumed, closed_form = tol / 16, 16.0, True
     sine = steepest_sine(beam, aim)
     for _ in range(8):
-        media = media_for(stack, beam, aim)
+        media = media_for(stack, beam, 2 * aim)
         k, across = media.k, media.k * y
         depths = Compressed.in_depth(media, media.depth(z), sine, tol / (8 * _LEBESGUE * assumed))
         window = Window(
@@ -126,7 +126,7 @@ def solve(
             continue
         quadrature = waves.error or 0.0
         if waves.error is None or media.is_rough:
-            finer = media_for(stack, beam, aim / 16) if media.is_rough else media
+            finer = media_for(stack, beam, aim / 8) if media.is_rough else media
             check = _waves(beam, finer, window, aim / (1 if waves.error else 200), closed_form)
             quadrature += 2 * _change(solution, finer, check, along.nodes, across)
         # A beam that resolves a very narrow mode feels the last bit of its angle.

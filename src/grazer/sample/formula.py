@@ -39,6 +39,16 @@ def _elements() -> dict[str, Any]:
     return {one.symbol: one for one in periodictable.elements if 0 < one.number <= 98}
 
 
+def isotope_mass(atom: Atom, name: str) -> float:
+    """The mass of an isotope named like '57Fe', if it is one of this atom; else the atom's own."""
+    element, number = _elements()[atom.symbol], name.removesuffix(atom.symbol)
+    return (
+        float(element[int(number)].mass)
+        if number.isdecimal() and int(number) in element.isotopes
+        else atom.mass
+    )
+
+
 def _is_usual_isotope(symbol: str, mass: int) -> bool:
     element = _elements().get(symbol)
     if element is None or mass not in element.isotopes:

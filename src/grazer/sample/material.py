@@ -102,6 +102,16 @@ class Material(Frozen):
                 raise InputError(f"{self.name}: give the enrichment, the share of resonant atoms.")
         natural_mass = sum(atom.amount * atom.natural_mass for atom in parsed.atoms)
         mass = sum(atom.amount * atom.mass for atom in parsed.atoms)
+        if line and line.name[:1].isdigit() and enrichment != lines.natural_abundance(line):
+            # The formula may name only the element, whose atoms are then heavier or lighter too.
+            enriched = [
+                one._replace(mass=formulas.isotope_mass(one, line.name)) for one in carriers
+            ]
+            mass += sum(
+                new.amount * (new.mass - old.mass)
+                for new, old in zip(enriched, carriers, strict=True)
+            )
+            carriers = enriched
         if enrichment is not None:  # the rest of the element has the natural mass
             mass -= (1 - enrichment) * sum(a.amount * (a.mass - a.natural_mass) for a in carriers)
         if density is None and parsed.natural_density is None:

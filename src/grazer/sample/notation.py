@@ -15,8 +15,8 @@ _LAYER_FORMS = [
     re.compile(form)
     for form in (
         rf"(?P<material>.+?) ?\( ?(?P<thickness>{_LENGTH}|{NUMBER}) ?\)",
-        rf"(?P<material>.+?):? (?P<thickness>{_LENGTH}|{NUMBER})",
         rf"(?P<thickness>{NUMBER} ?(?:[nuµμ]m|Å|A)) (?:of )?(?P<material>.+)",
+        rf"(?P<material>.+?):? (?P<thickness>{_LENGTH}|{NUMBER})",
         rf"(?P<material>(?:\d*|[⁰¹²³⁴⁵⁶⁷⁸⁹]+)[A-Z][a-z]?)(?P<thickness>{NUMBER}(?:nm|Å))",
     )
 ]

@@ -5,6 +5,7 @@ orsopy looks densities up on the network, so this module reads the YAML itself.
 
 import math
 import re
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -145,7 +146,8 @@ class _Reader:
 
     def mixture(self, composition: Any, name: str) -> Material:
         """Shares by volume."""
-        parts = {}
+        amounts: Counter[str] = Counter()
+        density, resonant = 0.0, []
         for key, share in _mapping(composition, "composition").items():
             if key in self.named["composits"]:
                 raise InputError(f"ORSO model: the mixture {name} holds a mixture. Write it out.")
@@ -153,20 +155,29 @@ class _Reader:
                 raise InputError(
                     f"ORSO model: grazer mixes materials by formula, and {key} has an SLD."
                 )
-            mass = q.scalar(_text(share, key), f"The share of {key}", q.NON_NEGATIVE) * (
-                part.density or 0
+            share = q.scalar(_text(share, key), f"The share of {key}", q.NON_NEGATIVE)
+            if part.formula and share:
+                atoms = sum(atom.amount for atom in formulas.parse(part.formula).atoms)
+                amounts[part.formula] += share * part.atom_density / atoms
+                density += share * (part.density or 0)
+                resonant += [(share, part)] if part.transition else []
+        if not amounts:
+            return Material("vacuum")
+        text = "".join(f"({one}){amount / amounts.total():.10f}" for one, amount in amounts.items())
+        options: dict[str, Any] = {}
+        for _, part in resonant[:1]:
+            options = {
+                key: getattr(part, key) for key in ("transition", "enrichment", "lamb_moessbauer")
+            }
+        mixed = Material(text, f"{density!r} kg/m^3", name=name, **options)
+        nuclei = sum(
+            share * part.resonant_density * part.lamb_moessbauer for share, part in resonant
+        )
+        if not math.isclose(mixed.resonant_density * mixed.lamb_moessbauer, nuclei, rel_tol=1e-6):
+            raise InputError(
+                f"ORSO model: the parts of {name} differ in their resonance. Give it one formula."
             )
-            if part.formula and mass:
-                parts[part.formula] = mass
-        moles = {text: mass / _molar_mass(text) for text, mass in parts.items()}
-        text = "".join(
-            f"({one}){amount / sum(moles.values()):.10f}" for one, amount in moles.items()
-        )
-        return (
-            Material(text, f"{sum(parts.values())!r} kg/m^3", name=name)
-            if parts
-            else Material("vacuum")
-        )
+        return mixed
 
     def material(self, name: str) -> Material:
         if name not in self.made:
@@ -309,7 +320,9 @@ def write(rows: list[Row], energy: q.Scalar) -> str:
             }
             for row, name in unique.items()
         },
-        "materials": {name: _described(material, energy) for material, name in names.items()},
+        # Readers look an undefined name up on the network, even "vacuum".
+        "materials": {"vacuum": {"sld": 0.0}}
+        | {name: _described(material, energy) for material, name in names.items()},
         "globals": {
             "length_unit": "nm",
             "mass_density_unit": "g/cm^3",
