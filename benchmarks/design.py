@@ -93,7 +93,8 @@ def quality() -> None:
         )
         shortfalls.append(-evolved.fun / ours - 1)
         print(
-            f"    problem {seed}: {ours:.6f}; differential evolution {-evolved.fun:.6f} after {evolved.nfev}",
+            f"    problem {seed}: {ours:.6f}; differential evolution {-evolved.fun:.6f} after "
+            f"{evolved.nfev}",
             flush=True,
         )
     at_most("worst shortfall against long differential evolution", float(np.max(shortfalls)), 1e-5)

@@ -28,7 +28,8 @@ def main() -> None:
         )
         print(f"    {kind}: worst error/tol {np.nanmax(own):.2f}; {refused.sum()} refusals{where}")
     print(
-        f"    the brute-force sums change by at most {max(one[2] for one in results):.1e} on refining"
+        f"    the brute-force sums change by at most {max(one[2] for one in results):.1e} on "
+        "refining"
     )
     at_most(f"worst error/tol of {ratios.size} fields", np.nanmax(ratios), 1)
     at_most("refusals of ordinary cases", np.isnan(ratios[:: len(KINDS)]).sum(), 0)

@@ -75,5 +75,6 @@ def big_sweep() -> None:
             for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
         )
         print(
-            f"{100 * points} points: {time.perf_counter() - start:.0f} s; peak memory {own:.0f} MB, a worker's {workers:.0f} MB"
+            f"{100 * points} points: {time.perf_counter() - start:.0f} s; peak memory "
+            f"{own:.0f} MB, a worker's {workers:.0f} MB"
         )

@@ -114,7 +114,7 @@ def _reflectivity(layers: int, roughness: float) -> None:
             21,
         ),
     )
-    work = f"reflectivity of {layers} {'rough' if roughness else 'smooth'} layers, against refnx on {threads} threads"
+    work = f"{layers} layers, σ = {roughness / nm:g} nm: R against refnx on {threads} threads"
     ratio(work, *times, 3, 10, f"They differ by {difference:.1e}, relative.")
 
 

@@ -22,7 +22,8 @@ _LATENCY = """handle => new Promise(resolve => {
     const source = Bokeh.documents[0].get_model_by_name("image"), start = performance.now();
     const done = () => {
         source.properties.data.change.disconnect(done);
-        requestAnimationFrame(() => requestAnimationFrame(() => resolve(performance.now() - start)));
+        const finish = () => resolve(performance.now() - start);
+        requestAnimationFrame(() => requestAnimationFrame(finish));
     };
     source.properties.data.change.connect(done);
     handle.dispatchEvent(new KeyboardEvent("keydown", {key: "ArrowRight", bubbles: true}));

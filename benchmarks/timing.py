@@ -35,6 +35,7 @@ def ratio(work: str, ours: float, theirs: float, goal: float, aim: float, note: 
 
 def at_most(work: str, value: float, limit: float, unit: str = "") -> None:
     print(
-        f"{work}: {value:.3g}{unit} (limit {limit:.3g}{unit}): {'ok' if value <= limit else 'MISS'}",
+        f"{work}: {value:.3g}{unit} (limit {limit:.3g}{unit}): "
+        f"{'ok' if value <= limit else 'MISS'}",
         flush=True,
     )

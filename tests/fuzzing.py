@@ -1,4 +1,4 @@
-"""Mutated inputs for the parsers. `python tests/fuzzing.py SECONDS` runs for longer than the tests do."""
+"""Mutated inputs for the parsers. `python tests/fuzzing.py SECONDS` runs them for longer."""
 
 import random
 import re
@@ -8,22 +8,51 @@ import warnings
 from importlib import resources
 
 import grazer as gz
-from grazer.experiment.experiment import loads
+from grazer.experiment.loading import loads
 from grazer.light import files
 
 PIECES = [
-    *"()[]{}/|\\\"'#=,.;:-+*×^_%$<>\n\t\0\xa0 0179eExµÅ⁵₂٣½", "nm", "mrad", "nan", "inf", "1e999", "true", "[]", "{}", "[[1]]",
-    "9" * 30, "-1", '""', "mode 2", "57Fe", "rough", "layers", "repeat", "1979-05-27", "null", "&a", "*a",
-]  # fmt: skip
+    *"()[]{}/|\\\"'#=,.;:-+*×^_%$<>\n\t\0\xa0 0179eExµÅ⁵₂٣½",
+    "nm",
+    "mrad",
+    "nan",
+    "inf",
+    "1e999",
+    "true",
+    "[]",
+    "{}",
+    "[[1]]",
+    "9" * 30,
+    "-1",
+    '""',
+    "mode 2",
+    "57Fe",
+    "rough",
+    "layers",
+    "repeat",
+    "1979-05-27",
+    "null",
+    "&a",
+    "*a",
+]
 LAYERED = """format = 1
 substrate = "Si"
 sample_length = "9 mm"
-layers = [{material = "a", thickness = "2 nm", roughness = "1 A"}, {repeat = 3, layers = [{material = "b", thickness = "1 nm"}]}]
+layers = [
+    {material = "a", thickness = "2 nm", roughness = "1 A"},
+    {repeat = 3, layers = [{material = "b", thickness = "1 nm"}]},
+]
 materials.a = {delta = 1e-5, beta = 1e-7}
 materials.b = {formula = "Ta2O5", transition = "t", enrichment = 0.5}
-transitions.t = {energy = "9 keV", width = "4 eV", dipole = "1e-3 D", element = "Ta", spin_ground = "1/2", spin_excited = 1.5}
-beam = {shape = "aperture", angle = "7 mrad", fwhm = ["50 nm", "70 nm"], focus = [0, 0, "2 nm"], side = "top"}
+beam = {shape = "aperture", angle = "7 mrad", fwhm = ["50 nm", "70 nm"], focus = [0, 0, "2 nm"]}
 pulse = {shape = "sase", photons = 1e9, duration = "9 fs", bandwidth = "9 eV", shots = 2}
+[transitions.t]
+energy = "9 keV"
+width = "4 eV"
+dipole = "1e-3 D"
+element = "Ta"
+spin_ground = "1/2"
+spin_excited = 1.5
 """
 ORSO = """stack: air | a | 2 ( C 3 | Fe57 1 ) | s | Si
 sub_stacks: {s: {repetitions: 2, sequence: [{material: b, thickness: {magnitude: 1, unit: nm}}]}}

@@ -246,10 +246,14 @@ def test_the_weak_mean_field_is_the_linear_time_spectrum_in_absolute_photons(sec
     )
     lines = {"isomer_shift": {2: 2.0}, "broadening": 1.5}
     per_pulse = (
-        decay.mean_field(stack, MODE, area, time, **lines).coherent * beam.effective_area / np.sin(MODE)
+        decay.mean_field(stack, MODE, area, time, **lines).coherent
+        * beam.effective_area
+        / np.sin(MODE)
     )
     assert_allclose(
-        per_pulse, decay.time_spectrum(stack, MODE, time, pulse=PULSE, **lines).photon_rate, rtol=0.01
+        per_pulse,
+        decay.time_spectrum(stack, MODE, time, pulse=PULSE, **lines).photon_rate,
+        rtol=0.01,
     )
 
 
@@ -258,8 +262,13 @@ def test_rough_cavities_decay_almost_like_smooth_ones(roughness):
     layers = [gz.Layer(one.material, one.thickness, roughness * nm) for one in PRL.layers]
     rough, near = gz.Stack(layers, PRL.substrate, roughness * nm), 1e-3 if roughness < 0.1 else 0.1
     angle = gz.modes(rough, ENERGY, 1).angle.item()
-    assert decay.collective_line(rough, angle).width == pytest.approx(decay.collective_line(PRL, MODE).width, rel=near)
-    counts = [decay.time_spectrum(*one, 0.0, pulse=PULSE).photons.item() for one in ((rough, angle), (PRL, MODE))]
+    assert decay.collective_line(rough, angle).width == pytest.approx(
+        decay.collective_line(PRL, MODE).width, rel=near
+    )
+    counts = [
+        decay.time_spectrum(*one, 0.0, pulse=PULSE).photons.item()
+        for one in ((rough, angle), (PRL, MODE))
+    ]
     assert counts[0] == pytest.approx(counts[1], rel=near)
 
 

@@ -297,48 +297,89 @@ def test_count_rate_is_what_the_foil_takes_from_the_spectrum():
     )
     assert counts.excited_nuclei_thin * 4.2e28 / 8.491e28 == pytest.approx(950, rel=0.02)
     angle, weights = brute.gauss(np.linspace(-np.pi / 2, np.pi / 2, 200))
-    nuclear = -2 * np.log(abs(gz.forward_scattering("57Fe", 1 * um, detuning=np.tan(angle)).response.values))
+    nuclear = -2 * np.log(
+        abs(gz.forward_scattering("57Fe", 1 * um, detuning=np.tan(angle)).response.values)
+    )
     total = nuclear + 2 * K * gz.Material("57Fe").refractive_index(ENERGY).imag * um
     taken = nuclear / total * (1 - np.exp(-total))
     per_width = 7e13 * 192 * ns * 2 * np.sqrt(np.log(2) / np.pi) * IRON.width / meV
-    assert counts.excited_nuclei == pytest.approx(per_width * taken @ (weights / np.cos(angle) ** 2), rel=1e-6)
+    assert counts.excited_nuclei == pytest.approx(
+        per_width * taken @ (weights / np.cos(angle) ** 2), rel=1e-6
+    )
 
 
 def test_roughness_spreads_the_nuclei_out_of_a_node():
     from scipy.special import ndtr
 
-    stack = gz.Stack.parse("Pt 2.2 nm / C 16 nm / 57Fe 0.6 nm / C 16 nm / Pt 13 nm / Si".replace("nm", "nm rough 0.3 nm") + " rough 0.3 nm")
-    beam, pulse = beam_at(gz.modes(stack, ENERGY, 2).angle[-1].item(), waist=500 * um), gz.Pulse(photons=1e9, bandwidth=meV)
+    stack = gz.Stack.parse(
+        "Pt 2.2 nm / C 16 nm / 57Fe 0.6 nm / C 16 nm / Pt 13 nm / Si".replace(
+            "nm", "nm rough 0.3 nm"
+        )
+        + " rough 0.3 nm"
+    )
+    beam, pulse = (
+        beam_at(gz.modes(stack, ENERGY, 2).angle[-1].item(), waist=500 * um),
+        gz.Pulse(photons=1e9, bandwidth=meV),
+    )
     z, dz = brute.gauss(np.linspace(16, 21, 6))
     iron = (ndtr((z - 18.2) / 0.3) - ndtr((z - 18.8) / 0.3)) * 8.491e28 * nm
-    lit = abs(gz.standing_wave(stack, ENERGY, beam.angle, z * nm).values) ** 2 * beam.effective_area / np.sin(beam.angle)
-    assert gz.excite(stack, beam, pulse).excited_nuclei == pytest.approx(gz.pulse_area(IRON, beam, pulse) ** 2 / 4 * (iron * lit) @ dz, rel=1e-3)
+    lit = (
+        abs(gz.standing_wave(stack, ENERGY, beam.angle, z * nm).values) ** 2
+        * beam.effective_area
+        / np.sin(beam.angle)
+    )
+    assert gz.excite(stack, beam, pulse).excited_nuclei == pytest.approx(
+        gz.pulse_area(IRON, beam, pulse) ** 2 / 4 * (iron * lit) @ dz, rel=1e-3
+    )
     with pytest.warns(gz.ValidityWarning, match="holds 0.384 nm"):
         gz.excite("C 16 nm / 57Fe 0.3 nm rough 0.5 nm / C 16 nm / Pt", beam, pulse)
 
 
 def test_a_beam_that_returns_from_the_mirror_is_counted_with_its_saturation():
-    stack, beam = gz.Stack.parse("57Fe 1 nm / C 100 nm / Pt"), beam_at(4 * mrad, waist=20 * nm, focus=(0, 0, 200 * nm))
-    (x, dx), (y, dy), (z, dz) = (brute.gauss(one) for one in (np.linspace(-600, 900, 201) * um, np.linspace(-900, 900, 41) * nm, [0, nm]))
-    total = dz @ (np.sin(25 * abs(gz.field(stack, beam, x, y, z).values) / 2) ** 2 @ dx @ dy) * 8.491e28
-    assert gz.excite(stack, beam, of_area(25, beam=beam, bandwidth=eV)).excited_nuclei == pytest.approx(total, rel=5e-3)
+    stack, beam = (
+        gz.Stack.parse("57Fe 1 nm / C 100 nm / Pt"),
+        beam_at(4 * mrad, waist=20 * nm, focus=(0, 0, 200 * nm)),
+    )
+    (x, dx), (y, dy), (z, dz) = (
+        brute.gauss(one)
+        for one in (np.linspace(-600, 900, 201) * um, np.linspace(-900, 900, 41) * nm, [0, nm])
+    )
+    total = (
+        dz @ (np.sin(25 * abs(gz.field(stack, beam, x, y, z).values) / 2) ** 2 @ dx @ dy) * 8.491e28
+    )
+    assert gz.excite(
+        stack, beam, of_area(25, beam=beam, bandwidth=eV)
+    ).excited_nuclei == pytest.approx(total, rel=5e-3)
 
 
 def test_a_defocused_aperture_peaks_off_its_axis():
     beam = gz.ApertureBeam(ENERGY, 3.34 * mrad, numerical_aperture=1 * mrad, focus=(0, 0, 575 * nm))
     state = gz.excite(CAVITY, beam, gz.Pulse(photons=1, bandwidth=meV))
-    volume = gz.field(CAVITY, beam, np.linspace(-300, 0, 600) * um, np.linspace(0, 200, 200) * nm, [8.5 * nm, 9.5 * nm, 10.5 * nm])
-    assert state.peak_pulse_area / state.free_pulse_area == pytest.approx(abs(volume).max().item(), rel=1e-3)
+    volume = gz.field(
+        CAVITY,
+        beam,
+        np.linspace(-300, 0, 600) * um,
+        np.linspace(0, 200, 200) * nm,
+        [8.5 * nm, 9.5 * nm, 10.5 * nm],
+    )
+    assert state.peak_pulse_area / state.free_pulse_area == pytest.approx(
+        abs(volume).max().item(), rel=1e-3
+    )
 
 
 @pytest.mark.filterwarnings("ignore:.*lossless")
 @pytest.mark.parametrize(
     ("text", "beam"),
-    [("C 10 nm / Si", beam_at(20 * mrad, waist=20 * nm, focus=(0, 0, 500 * nm))), ("Pt 20 nm / C", beam_at(0.3 * mrad, waist=1 * um, side="substrate"))],
+    [
+        ("C 10 nm / Si", beam_at(20 * mrad, waist=20 * nm, focus=(0, 0, 500 * nm))),
+        ("Pt 20 nm / C", beam_at(0.3 * mrad, waist=1 * um, side="substrate")),
+    ],
 )
 def test_the_peak_dose_may_lie_deep_in_the_substrate(text, beam):
     x = np.linspace(-1, 1, 1500) * max(100 * um, beam.footprint)
-    heat = gz.dose(text, beam, gz.Pulse(photons=1e9, bandwidth=meV), x=x, z=np.linspace(21, 900, 800) * nm)
+    heat = gz.dose(
+        text, beam, gz.Pulse(photons=1e9, bandwidth=meV), x=x, z=np.linspace(21, 900, 800) * nm
+    )
     assert heat.layer_dose[-1] / heat.dose.max() == pytest.approx(1, abs=5e-3)
 
 

@@ -12,7 +12,7 @@ from cases import CAVITY, DATA, ENERGY, ROOT, beam_at
 from numpy.testing import assert_allclose
 
 import grazer as gz
-from grazer.experiment.experiment import loads
+from grazer.experiment.loading import loads
 from grazer.units import eV, fs, meV, mJ, mrad, nm
 
 EXAMPLE = ROOT / "examples" / "pt_cavity.toml"
@@ -120,7 +120,9 @@ def test_changing_values():
 
 
 def test_changes_do_not_undo_each_other_or_the_rest():
-    changed = gz.load(EXAMPLE).with_values({"layers[0].thickness": "4 nm", "stack": CAVITY.replace("Pt", "Pd")})
+    changed = gz.load(EXAMPLE).with_values(
+        {"layers[0].thickness": "4 nm", "stack": CAVITY.replace("Pt", "Pd")}
+    )
     assert changed.stack.layers[0] == gz.Layer("Pd", 4 * nm)
     elliptical = loads(TEXT.replace('"0.1 µm"', '["100 nm", "2 um"]'))
     assert elliptical.with_values({"beam.waist": "100 nm"}).beam == elliptical.beam
@@ -134,7 +136,10 @@ def test_an_orso_file_as_the_sample(tmp_path):
     assert gz.load(tmp_path / "a.toml").stack == gz.Stack.parse(CAVITY)
     fitted = gz.Stack.parse(CAVITY, {"57Fe": gz.Material("57Fe", "7 g/cc", enrichment=0.5)})
     (tmp_path / "fit.yaml").write_text(fitted.to_orso())
-    assert gz.load(tmp_path / "a.toml").with_values({"materials.57Fe.lamb_moessbauer": 1.0}).stack == fitted
+    assert (
+        gz.load(tmp_path / "a.toml").with_values({"materials.57Fe.lamb_moessbauer": 1.0}).stack
+        == fitted
+    )
 
 
 TIME = np.arange(-20, 21) * 10.0
@@ -146,6 +151,7 @@ SHAPE = np.exp(-(TIME**2) * (1 + 1j) / 5000)
     [
         ("time (fs),re,im", "{t},{a.real},{a.imag}", "utf-8"),
         ("A title\n\nTime [fs];Real;Imag", "{t};{a.real};{a.imag};", "utf-16"),
+        ("time\tre\tim\nfs\t\t", "{t}\t{a.real}\t{a.imag}", "utf-8"),
         ("# time/fs  re  im", "  {t}   {a.real:.15e} {a.imag}", "utf-8-sig"),
         ('"phase (°)"\t"t_fs"\t"intensity"', '"{degrees}"\t{t}\t{power}', "cp1252"),
     ],
@@ -165,9 +171,16 @@ def test_a_pulse_table_reads_the_same_however_it_was_saved(heading, row, encodin
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
-    [("time (fs)", "time", "line 1: .*no unit"), ("\n3,", "\n3,5,", "line 5: 4 values"), ("\n3,", "\nNaN,", "line 5: 'NaN'"),
-     ("\n3,", "\n3.5,", "even steps"), (",im", ",other", "re and im"), ("time (fs),re,im", "", "no heading")],
-)  # fmt: skip
+    [
+        ("time (fs)", "time", "line 1: .*no unit"),
+        ("\n3,", "\n3,5,", "line 5: 4 values"),
+        ("\n3,", "\nNaN,", "line 5: 'NaN'"),
+        ("\n0,", "\n#VALUE!,", "line 2: '#VALUE!'"),
+        ("\n3,", "\n3.5,", "even steps"),
+        (",im", ",other", "re and im"),
+        ("time (fs),re,im", "", "no heading"),
+    ],
+)
 def test_a_bad_table_names_its_line(old, new, message, tmp_path):
     (tmp_path / "p.csv").write_text(fuzzing.TABLE.replace(old, new))
     with pytest.raises(gz.InputError, match=message):

@@ -17,9 +17,24 @@ CLEAN = gz.Stack.parse(CAVITY)
 
 
 @pytest.mark.parametrize(
-    "text", ["2.5nm", "25 Å", "25 Å", "25 A", "2,5 nm", "0.0025 µm", "0.0025 μm", "2.5e-3 um", "2.5\xa0nm", " 2.5\u202fNM ",
-             "2.5 nanometers", "25 angstrom", "2.5×10⁻⁹ m", "2.5 x 10^-9 m"]
-)  # fmt: skip
+    "text",
+    [
+        "2.5nm",
+        "25 Å",
+        "25 Å",
+        "25 A",
+        "2,5 nm",
+        "0.0025 µm",
+        "0.0025 μm",
+        "2.5e-3 um",
+        "2.5\xa0nm",
+        " 2.5\u202fNM ",
+        "2.5 nanometers",
+        "25 angstrom",
+        "2.5×10⁻⁹ m",
+        "2.5 x 10^-9 m",
+    ],
+)
 def test_lengths(text):
     assert gz.Layer("Pt", text) == gz.Layer("Pt", 2.5 * nm)
 
@@ -249,7 +264,7 @@ def same_physics(one, other):
 @pytest.mark.filterwarnings("ignore:The SLDs")
 @given(any_stacks | plain_stacks)
 def test_a_stack_round_trips_through_orso_and_experiment_files(stack):
-    from grazer.experiment.experiment import loads
+    from grazer.experiment.loading import loads
 
     assert same_physics(gz.Stack.from_orso(stack.to_orso(ENERGY), energy=ENERGY), stack)
     experiment = gz.Experiment(stack, beam_at(), gz.Pulse(photons=1e9, bandwidth=meV))
@@ -276,7 +291,8 @@ def test_reading_an_orso_model():
         "NO": gz.Material("NO", 20e27 * 30.006e-3 / 6.02214076e23),
         "Pt": gz.Material("Pt", 21450 / 2),
     }
-    text = "Pt 2.5 nm rough 0.4 nm / 2 x (C 3 nm rough 1 A / 57Fe 1 nm rough 1 A) / 2 x (NO 1 nm rough 1 A) / Si rough 1 A"
+    text = "Pt 2.5 nm rough 0.4 nm / 2 x (C 3 nm rough 1 A / 57Fe 1 nm rough 1 A)"
+    text += " / 2 x (NO 1 nm rough 1 A) / Si rough 1 A"
     assert same_physics(gz.Stack.from_orso(ORSO), gz.Stack.parse(text, materials))
     header = "# # ORSO reflectivity data file\n# data_source:\n#   sample:\n#     model:\n"
     header += "".join(f"#       {line}\n" for line in ORSO.splitlines()) + "0.01 0.9\n"
@@ -291,8 +307,10 @@ def test_reading_an_orso_model():
 
 def test_an_orso_mixture_keeps_its_mass_and_its_nuclei():
     model = """{stack: air | a 2 | b, globals: {roughness: 0},
-        composits: {a: {composition: {Fe: 0.5, Ni: 0.5}}, b: {composition: {dense: 0.5, light: 0.5}}},
-        materials: {dense: {formula: C, mass_density: 2.2}, light: {formula: C, mass_density: 1.6}}}"""
+        composits: {a: {composition: {Fe: 0.5, Ni: 0.5}},
+            b: {composition: {dense: 0.5, light: 0.5}}},
+        materials: {dense: {formula: C, mass_density: 2.2},
+            light: {formula: C, mass_density: 1.6}}}"""
     iron = gz.Material("57Fe", enrichment=0.2, lamb_moessbauer=0.7)
     stack = gz.Stack.from_orso(model, {"Fe": iron})
     assert stack.substrate.density == pytest.approx(1900)
@@ -313,6 +331,8 @@ def test_orsopy_reads_what_grazer_writes(monkeypatch):
         assert (other.thickness.as_unit("nm"), other.roughness.as_unit("nm")) == pytest.approx(
             (layer.thickness / nm, layer.roughness / nm)
         )
-        assert other.material.mass_density.as_unit("kg/m^3") == pytest.approx(layer.material.density)
+        assert other.material.mass_density.as_unit("kg/m^3") == pytest.approx(
+            layer.material.density
+        )
         assert gz.Material(other.material.formula) == layer.material
         assert other.material.get_sld(xray_energy=14.4125).real > 0

@@ -119,7 +119,10 @@ def test_a_very_rough_surface_keeps_r_below_one_and_the_field_continuous():
 @pytest.mark.parametrize("side", ["top", "substrate"])
 def test_a_rough_p_wave_converges_as_fast_as_an_s_wave(side):
     stack, z = gz.Stack.parse("Pt 3 nm rough 0.4 nm / C rough 0.4 nm"), np.linspace(-2, 5, 300) * nm
-    coarse, fine = (gz.standing_wave(stack, ENERGY, 4 * mrad, z, polarization="p", side=side, tol=tol) for tol in (1e-8, 1e-11))
+    coarse, fine = (
+        gz.standing_wave(stack, ENERGY, 4 * mrad, z, polarization="p", side=side, tol=tol)
+        for tol in (1e-8, 1e-11)
+    )
     assert abs(coarse - fine).max() < 1e-8
     assert abs(fine - gz.standing_wave(stack, ENERGY, 4 * mrad, z, side=side)).max() < 1e-4
 

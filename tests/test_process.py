@@ -91,13 +91,15 @@ experiment, axis = gz.Experiment("57Fe 1 nm / Si", beam), np.linspace(0, 1e-8, 1
 gz.field, gz.sweep, gz.reflectivity, gz.Stack.from_orso(experiment.stack.to_orso())
 resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 400_000_000,) * 2)
 resource.setrlimit(resource.RLIMIT_CPU, (int(sum(psutil.Process().cpu_times()[:2])) + 20,) * 2)
-laughs = "".join(f"  s{{i}}: {{{{stack: {{' | '.join([f's{{i + 1}}'] * 30)}}}}}}\\n" for i in range(6))
+laughs = "stack: air | s0 | Si\\nlayers:\\n  s6:\\n    material: C\\nsub_stacks:\\n"
+for i in range(6):
+    laughs += "  s%d:\\n    stack: %s\\n" % (i, " | ".join(["s%d" % (i + 1)] * 30))
 for attempt in (
     lambda: gz.load({str(tmp_path / "big.toml")!r}),
     lambda: gz.Stack.parse("9999 x (9999 x (9999 x (C 1 nm / W 1 nm))) / Si"),
     lambda: gz.Stack.parse("1 x (" * 5000 + "C 1 nm" + ")" * 5000 + " / Si"),
     lambda: gz.Stack.parse("(" * 10**6),
-    lambda: gz.Stack.from_orso("stack: air | s0 | Si\\nlayers: {{s6: {{material: C}}}}\\nsub_stacks:\\n" + laughs),
+    lambda: gz.Stack.from_orso(laughs),
     lambda: gz.Layer("C", "9**9**9**9 nm"),
     lambda: gz.Layer("C", "1 nm*10**10**10"),
     lambda: gz.field("Si", beam, axis, axis, axis),

@@ -7,7 +7,7 @@ from grazer.errors import ConvergenceError, InputError, ValidityWarning
 
 if TYPE_CHECKING:
     from grazer import decay, paper, units
-    from grazer.design.optimize import optimize, sensitivity
+    from grazer.design.optimize import Design, optimize, sensitivity
     from grazer.design.sweep import sweep
     from grazer.excitation.area import chi_source, isotopes, pulse_area
     from grazer.excitation.bloch import bloch
@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from grazer.excitation.excite import excite
     from grazer.excitation.foil import count_rate, forward_scattering
     from grazer.excitation.spacetime import pulse_field
-    from grazer.experiment.experiment import Experiment, load
+    from grazer.experiment.experiment import Experiment
+    from grazer.experiment.loading import load
     from grazer.experiment.result import open_result, save_result
     from grazer.light.beam import ApertureBeam, GaussianBeam
     from grazer.light.pulse import Pulse, SampledPulse, SasePulse
@@ -34,6 +35,7 @@ __version__ = "0.1.0"
 __all__ = [
     "ApertureBeam",
     "ConvergenceError",
+    "Design",
     "Experiment",
     "GaussianBeam",
     "InputError",
@@ -96,9 +98,10 @@ _HOMES = {
     "excitation.spacetime": ("pulse_field",),
     "excitation.dose": ("dose",),
     "excitation.foil": ("forward_scattering", "count_rate"),
-    "design.optimize": ("optimize", "sensitivity"),
+    "design.optimize": ("Design", "optimize", "sensitivity"),
     "design.sweep": ("sweep",),
-    "experiment.experiment": ("Experiment", "load"),
+    "experiment.experiment": ("Experiment",),
+    "experiment.loading": ("load",),
     "experiment.result": ("open_result", "save_result"),
 }
 _MODULES = {"units": "units", "decay": "decay", "paper": "paper", "plot": "report.plot"}

@@ -142,7 +142,7 @@ def _from_text(text: str, name: str, allowed: Range) -> tuple[float, float]:
     if match is None:
         raise InputError(
             f"{name}: cannot read {text[:60]!r}. Give a finite number and its unit, "
-            f"such as '2.5 {allowed.usual[0]}'."
+            f"such as {f'2.5 {next(iter(_UNITS[allowed.dimension]))}'.strip()!r}."
         )
     typed = number_from_text(match[1], name)
     if not match[2] and allowed.dimension != "number":
@@ -179,7 +179,7 @@ def scalar(value: Scalar, name: str, allowed: Range) -> float:
             value = value.item()
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
             raise InputError(f"{name} must be one real number, not {repr(value)[:60]}.")
-        si = typed = float(value) if abs(value) < 1e308 or value != value else math.inf
+        si = typed = math.inf if isinstance(value, int) and abs(value) > 1e308 else float(value)
         shown = f"{si:g}" + (" (plain numbers are SI)" if allowed.dimension != "number" else "")
     if not allowed.low <= si <= allowed.high:
         raise out_of_range(si, typed, shown, name, allowed)

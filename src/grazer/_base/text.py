@@ -5,7 +5,7 @@ import contextlib
 import os
 from pathlib import Path
 
-from grazer.errors import InputError
+from grazer.errors import InputError, _warn
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -48,5 +48,12 @@ def decode(data: bytes, name: object) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
+            if encoding == "cp1252" and any(
+                one.isalpha() and one not in "µÅº" for one in set(text) if not one.isascii()
+            ):
+                _warn(
+                    f"{name} is not UTF-8, and was read as Windows-1252. If its text looks "
+                    "wrong, save it as UTF-8."
+                )
             return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
     raise InputError(f"{name} is not text in an encoding that grazer knows. Save it as UTF-8.")

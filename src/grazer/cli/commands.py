@@ -20,7 +20,8 @@ from grazer.errors import InputError, _missing_extra
 from grazer.excitation import area
 from grazer.experiment import result as results
 from grazer.experiment import store
-from grazer.experiment.experiment import Experiment, load
+from grazer.experiment.experiment import Experiment
+from grazer.experiment.loading import load
 from grazer.experiment.running import FIGURES
 from grazer.report import page, pictures, plot, summary
 
@@ -169,7 +170,8 @@ def isotopes(waist: str, bandwidth: str, out: Path, json: bool) -> None:
         print_json({**table.attrs, "isotopes": table.to_dataframe().to_dict("index")})
         return
     print(
-        f"For a pulse area of π in free space, with a waist of {waist} and a bandwidth of {bandwidth}\n"
+        f"For a pulse area of π in free space, with a waist of {waist} and a bandwidth of "
+        f"{bandwidth}\n"
     )
     rows = [
         ("isotope", "energy", "width", "χ_σ (m/√mJ)", "χ_source (√mJ)", "pulse energy", "excited")

@@ -34,7 +34,7 @@ def _qutip() -> Any:
 
 
 class _System:
-    """Operators in the rotating frame, with time in lifetimes. State 0 of a nucleus is the ground state."""
+    """Operators in the rotating frame, with time in lifetimes. State 0 is the ground state."""
 
     def __init__(self, rates: xr.Dataset, gamma: float, tol: float) -> None:
         qt = self.qt = _qutip()
@@ -94,7 +94,9 @@ class _System:
 
 def _local_field(stack: Stack, beam: Beam, places: Array, tol: float) -> Array:
     """The field at each nucleus, with its carrier."""
-    values = [synthesis.envelope(stack, beam, *place[:, None], tol)[0].item() for place in places]
+    values = [
+        synthesis.envelope(stack, beam, x, y, z, tol)[0].item() for x, y, z in places[..., None]
+    ]
     k = synthesis.media_for(stack, beam, 1e-2).k
     return np.asarray(
         values * np.exp(1j * k * math.cos(beam.angle) * (places[:, 0] - beam.focus[0]))

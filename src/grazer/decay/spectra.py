@@ -152,7 +152,8 @@ def _photons_per_width(echo: _Echo, pulse: AnyPulse) -> float:
     drive = Drive(line, mirror.beam or GaussianBeam(line.energy, mirror.angle, waist=1e-3), pulse)
     if drive.bandwidth < 30 * line.width * (1 + echo.strength):
         _warn(
-            "The pulse is not much wider in energy than the cavity's line, as the photon counts assume."
+            "The pulse is not much wider in energy than the cavity's line, as the photon "
+            "counts assume."
         )
     if mirror.beam is not None:
         layers = mirror.stack._resonant(line.energy)[1]
@@ -180,8 +181,8 @@ def time_spectrum(
     """The delayed reflection of a short pulse; the arguments are those of `spectrum`.
 
     `intensity` is |a|², where a(t) = (1/2π) ∫ (r − r(∞)) exp(−iΔγt) dΔ; a plane wave also gives
-    that `amplitude`. With a `pulse`, `photon_rate` is photons per second in each shot, and `photons`
-    their number per shot in the time `window` (default: all delayed ones).
+    that `amplitude`. With a `pulse`, `photon_rate` is photons per second in each shot, and
+    `photons` their number per shot in the time `window` (default: all delayed ones).
     """
     mirror = Mirror(stack, incidence, polarization, isomer_shift, broadening, tol)
     rate = mirror.line._rate

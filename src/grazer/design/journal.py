@@ -28,7 +28,8 @@ class Journal:
                 raise InputError(f"{self.path} is not a sweep's checkpoint. Choose another path.")
             if header != self._header:
                 raise InputError(
-                    f"{self.path} holds a sweep with different inputs or another version of grazer, "
+                    f"{self.path} holds a sweep with different inputs or another version of "
+                    "grazer, "
                     "so it cannot be resumed. Choose another place for the output, or delete it."
                 )
             for line in file:

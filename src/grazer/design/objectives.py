@@ -78,7 +78,7 @@ class Objective:
         layer: int,
         per_area: bool,
     ) -> Array:
-        """Of the intensity at a peak; `per_area` if the pulse energy is fixed, not the free peak."""
+        """Of the intensity at a peak; `per_area` if the pulse energy is what stays fixed."""
         slopes = intensity_slopes(stack, beam, solution, point, layer)
         waist = slopes.waist
         if per_area and isinstance(beam, GaussianBeam):

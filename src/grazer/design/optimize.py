@@ -213,7 +213,8 @@ def optimize(
     report(len(combinations), len(combinations))
     if not designs:
         raise InputError(
-            f"No design within these bounds keeps the dose under {(limit or 0) / eV:.3g} eV per atom; "
+            f"No design within these bounds keeps the dose under {(limit or 0) / eV:.3g} eV "
+            "per atom; "
             f"the lowest found is {(limit or 0) * math.exp(-margin) / eV:.3g} eV. Raise max_dose, "
             "widen the bounds, or weaken the pulse."
         )

@@ -53,7 +53,7 @@ def parameter(name: str, stack: Stack, beam: Beam) -> Parameter:
         if kind == "waist" and not isinstance(beam, GaussianBeam):
             raise InputError("Only a Gaussian beam has a waist to vary.")
         return Parameter(name, kind, (index,), allowed)
-    layers = [index for part in parts if (index := _layer(part, r"\.thickness", stack)) is not None]
+    layers = [one for part in parts if (one := _layer(part, r"\.thickness", stack)) is not None]
     if len(layers) < len(parts):
         known = [*(f"layers[{i}].thickness" for i in range(min(len(stack.layers), 8))), *_BEAM]
         raise InputError(f"Unknown parameter {name!r}. {_did_you_mean(name, known)}")

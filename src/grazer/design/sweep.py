@@ -134,7 +134,8 @@ def sweep(
     ):
         if (marked := np.flatnonzero(column)).size:
             _warn(
-                f"{marked.size} of {total} points {verb} (see {kind!r}). The first: {column[marked[0]]}"
+                f"{marked.size} of {total} points {verb} (see {kind!r}). The first: "
+                f"{column[marked[0]]}"
             )
     dims = tuple(axes)
     variables = {

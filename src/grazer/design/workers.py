@@ -89,7 +89,8 @@ class DaskPool(Pool):
 
         if not isinstance(error, distributed.KilledWorker):
             raise InputError(
-                f"The cluster could not run the sweep ({error!r}). Check that the scheduler is up and "
+                f"The cluster could not run the sweep ({error!r}). Check that the scheduler "
+                "is up and "
                 "that its workers have this version of grazer. Saved points are kept."
             ) from None
 

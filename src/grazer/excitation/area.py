@@ -20,7 +20,7 @@ _FARTHEST_DETUNING = 30  # bandwidths
 
 
 class Drive:
-    """A pulse in a beam, as a nucleus at the free focus feels it: 2Ω(t) = strength × e(t) e^(−iδt)."""
+    """What a nucleus at the free focus feels: 2Ω(t) = strength × e(t) e^(−iδt)."""
 
     def __init__(self, line: Transition | str, beam: Beam, pulse: AnyPulse) -> None:
         self.line, self.beam, self.pulse = transition(line), as_beam(beam), as_pulse(pulse)
@@ -77,7 +77,7 @@ def chi_source(pulse: AnyPulse, energy: q.Scalar) -> float:
 
 
 def isotopes(waist: q.Scalar, *, bandwidth: q.Scalar = "1 meV") -> xr.Dataset:
-    """What each built-in isotope needs for a pulse area of π at a free Gaussian focus, with f = 1."""
+    """What each isotope needs for a pulse area of π at a free Gaussian focus, with f = 1."""
     waist = q.scalar(waist, "waist", q.SPOT)
     bandwidth = q.scalar(bandwidth, "bandwidth", q.LINE_WIDTH)
     lines = transitions()

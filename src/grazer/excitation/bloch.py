@@ -44,7 +44,7 @@ class Shot:
     def solve(
         self, scales: Array, tol: float, until: float = 1.0, trace: bool = False
     ) -> tuple[Array, Array]:
-        """P and σ⁻ at [time, scale] up to the share `until` of the window, halving the step to `tol`."""
+        """P and σ⁻ at [time, scale] up to the share `until` of the window."""
         fastest = scales.max() * self.peak_rate + abs(self.drive.detuning) + self.decay
         steps = self.envelope.steps * 2 ** max(
             0, math.ceil(math.log2(1e-9 + fastest * self.length / self.envelope.steps))

@@ -69,7 +69,8 @@ def _stretched(
     low: float, high: float, centre: float, scale: float, panels: int
 ) -> tuple[Array, Array]:
     """A rule that is fine within `scale` of `centre`, and coarser outwards."""
-    nodes, weights = gauss_panels(*np.arcsinh((np.array([low, high]) - centre) / scale), panels)
+    start, stop = np.arcsinh((np.array([low, high]) - centre) / scale)
+    nodes, weights = gauss_panels(start, stop, panels)
     return centre + scale * np.sinh(nodes), scale * np.cosh(nodes) * weights
 
 

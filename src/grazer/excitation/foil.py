@@ -86,10 +86,11 @@ def forward_scattering(
 def count_rate(
     material: Material | str, thickness: q.Scalar, pulse: AnyPulse, *, spacing: q.Scalar
 ) -> xr.Dataset:
-    """Nuclei that each weak pulse excites in a foil, for pulses `spacing` apart. No spot size enters.
+    """Nuclei that each weak pulse excites in a foil, for pulses `spacing` apart.
 
     `excited_nuclei_thin` is the thin limit; `excited_nuclei` allows for the photons being used
-    up, by the nuclei and by the electrons. `photon_rate` counts the decays that give a photon, in any direction.
+    up, by the nuclei and by the electrons. `photon_rate` counts the decays that give a photon,
+    in any direction. The spot size does not enter.
     """
     line, effective = _foil(material, thickness)
     spacing = q.scalar(spacing, "spacing", q.Range("time", 1e-12, 1e3, ("ns",)))

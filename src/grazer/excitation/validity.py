@@ -78,7 +78,8 @@ def measure(stack: Stack, drive: Drive, layers: list[int], z: Array) -> dict[str
 
 def complaints(values: dict[str, float]) -> list[str]:
     return [
-        f"{name} = {values[name]:.3g} ({check.meaning}) is {'above' if check.is_upper else 'below'} "
+        f"{name} = {values[name]:.3g} ({check.meaning}) is "
+        f"{'above' if check.is_upper else 'below'} "
         f"{check.limit:g}. {check.consequence}"
         for name, check in CHECKS.items()
         if check.fails(values[name])

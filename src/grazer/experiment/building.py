@@ -139,7 +139,8 @@ def stack(document: Document, attachments: Attachments, origin: Origin) -> Stack
             and repr(name) not in elsewhere
         ):
             _warn(
-                f"[materials.{name}] is not in the stack, so it has no effect. {_did_you_mean(name, used)}"
+                f"[materials.{name}] is not in the stack, so it has no effect. "
+                f"{_did_you_mean(name, used)}"
             )
     if document.sample_length is None:
         return built

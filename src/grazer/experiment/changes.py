@@ -91,7 +91,7 @@ def changed(data: Data, targets: list[tuple[Path, Any]]) -> Data:
     """A copy of `data`, whose layers must be a flat list. Plain numbers are SI."""
     data = dict(data)
     for (parts, dimension), value in targets:
-        holder = data
+        holder: Any = data
         for part in parts[:-1]:
             empty = [0, 0, 0] if part == "focus" else {}
             holder[part] = copy.copy(

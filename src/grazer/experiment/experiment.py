@@ -11,9 +11,7 @@ import numpy as np
 import tomli_w
 import xarray as xr
 
-from grazer._base.constants import MAX_DATA_BYTES, MAX_TEXT_BYTES
 from grazer._base.frozen import Frozen
-from grazer._base.text import decode, read_bytes, starts_with
 from grazer.design import parameters
 from grazer.design.optimize import Design, optimize
 from grazer.errors import InputError, _collecting, _did_you_mean, _warn
@@ -207,7 +205,7 @@ class Experiment(Frozen):
         return data | writing.sample(stack), attachments
 
     def with_design(self, design: Design) -> "Experiment":
-        """A copy with an optimum's stack and beam, and without the [optimize] and [sweep] tables."""
+        """A copy with an optimum's stack and beam, and no [optimize] or [sweep] table."""
         return self._with_design(design, ())
 
     def _with_design(self, design: Design, kept: tuple[str, ...]) -> "Experiment":
@@ -249,7 +247,7 @@ class Experiment(Frozen):
             raise self._origin.error(
                 (), "There is no [optimize] table. 'grazer init' writes an example."
             )
-        options = {"layer": self._document.output.layer} | table.given()
+        options: Data = {"layer": self._document.output.layer} | table.given()
         known = building.materials(self._document, self._origin)
         with self._origin.at("optimize"):
             for key in ("vary", "errors"):
@@ -307,11 +305,10 @@ class Experiment(Frozen):
     def _sweep_figures(self, names: Sequence[str] | None) -> dict[str, tuple[str, str]]:
         with _collecting():
             run = self._run()
-        names = (
-            [names]
-            if isinstance(names, str)
-            else names or (self._document.sweep and self._document.sweep.figures)
-        )
+        if isinstance(names, str):
+            names = [names]
+        if not names and self._document.sweep:
+            names = self._document.sweep.figures
         offered = [name for name, one in FIGURES.items() if run.has(one.need)]
         for name in names or ():
             if name not in offered:
@@ -322,45 +319,3 @@ class Experiment(Frozen):
 
     def _figures_at(self, values: Mapping[str, Any], names: Sequence[str]) -> list[float]:
         return list(self.with_values(values)._run().figures(names).values())
-
-
-def _attachments(data: Data, folder: Path, origin: Origin) -> dict[str, bytes]:
-    named = {
-        role: data[role].get("file")
-        for role in ("beam", "pulse")
-        if isinstance(data.get(role), dict)
-    }
-    found = {}
-    for role, name in (named | {"orso": data.get("orso")}).items():
-        if isinstance(name, str):
-            with origin.at(role, "file"):
-                found[role] = read_bytes(
-                    folder / os.path.expanduser(name.replace("\0", "")), MAX_DATA_BYTES
-                )
-    return found
-
-
-def loads(text: str, name: str = "experiment", folder: Path = Path()) -> Experiment:
-    origin = Origin(name, text)
-    data = reading.parse(origin)
-    return Experiment._of(data, _attachments(data, folder, origin), origin)
-
-
-def load(source: str | os.PathLike[str] | xr.Dataset) -> Experiment:
-    """The experiment of a TOML file, or the one that a result (a dataset or a file) came from."""
-    if isinstance(source, str | os.PathLike):
-        if not starts_with(source, b"\x89HDF"):
-            text = decode(read_bytes(source, MAX_TEXT_BYTES), source)
-            return loads(text, str(source), Path(source).expanduser().parent)
-        source = result.open_result(source)
-    if "inputs" not in getattr(source, "attrs", {}):
-        raise InputError(
-            "load takes the path of an experiment file, or a result of a run or a sweep."
-        )
-    attachments = {
-        str(name).removeprefix(result.ATTACHMENT): variable.values.astype(np.uint8).tobytes()
-        for name, variable in source.data_vars.items()
-        if str(name).startswith(result.ATTACHMENT)
-    }
-    origin = Origin("the result's experiment", source.attrs["inputs"])
-    return Experiment._of(reading.parse(origin), attachments, origin)

@@ -70,7 +70,7 @@ def _toml(origin: Origin) -> dict[str, Any]:
     found = re.search(r" \(at line (\d+).*", problem)
     number = int(found[1]) if found else origin.text.count("\n") + 1
     line = origin.text.split("\n")[number - 1].strip()[:100]
-    hint = 'Values with a unit need quotes, as in waist = "100 nm"; plain numbers need a decimal point, not a comma.'
+    hint = 'Values with a unit need quotes, as in waist = "100 nm"; numbers need a decimal point.'
     if "\\" in line:
         hint = "Write paths with forward slashes."
     elif "overwrite" in problem or "twice" in problem:
@@ -120,7 +120,8 @@ def parse(origin: Origin) -> dict[str, Any]:
     if isinstance(version, int) and version > FORMAT:
         raise origin.error(
             ("format",),
-            f"This file has format {version}, newer than this grazer reads ({FORMAT}). Upgrade grazer.",
+            f"This file has format {version}, newer than this grazer reads ({FORMAT}). "
+            "Upgrade grazer.",
         )
     clean: dict[str, Any] = _normalised(data, Document, (), origin)
     if version != FORMAT:
@@ -143,5 +144,6 @@ def validate(data: dict[str, Any], origin: Origin) -> Document:
     elif first["type"] == "missing":
         message = f"{name} is missing. Add it; 'grazer init' writes an example."
     else:
-        message = f"{name} must be {_EXPECTED.get(first['type'], 'a table')}, not {repr(first['input'])[:60]}."
+        expected = _EXPECTED.get(first["type"], "a table")
+        message = f"{name} must be {expected}, not {repr(first['input'])[:60]}."
     raise origin.error(place, message)

@@ -52,7 +52,7 @@ def save_result(result: xr.Dataset | xr.DataArray, path: str | os.PathLike[str])
 
 
 def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
-    """A saved result, in memory and with its complex variables whole. `load` gives its experiment."""
+    """A saved result, with its complex variables whole. `load` gives its experiment."""
     try:
         result = xr.load_dataset(path, engine="h5netcdf", decode_timedelta=False)
     except (OSError, ValueError, KeyError) as error:

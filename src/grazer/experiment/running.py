@@ -158,23 +158,66 @@ FIGURES = {
     "angle": Figure("rad", "grazing angle", "", lambda run: run.beam.angle),
     "footprint": Figure("m", "footprint (FWHM)", "", lambda run: run.beam.footprint),
     "reflectivity": Figure("1", "plane-wave reflectivity", "", _reflectivity),
-    "enhancement_intensity": Figure("1", "intensity enhancement ξ²", "layer", lambda run: run.enhancement.intensity),
-    "enhancement_amplitude": Figure("1", "amplitude enhancement ξ", "layer", lambda run: run.enhancement.amplitude),
+    "enhancement_intensity": Figure(
+        "1", "intensity enhancement ξ²", "layer", lambda run: run.enhancement.intensity
+    ),
+    "enhancement_amplitude": Figure(
+        "1", "amplitude enhancement ξ", "layer", lambda run: run.enhancement.amplitude
+    ),
     "enhancement_x": Figure("m", "x of the enhancement", "layer", lambda run: run.enhancement.x),
-    "enhancement_layer": Figure("1", "layer of the enhancement", "layer", lambda run: run.enhancement.layer),
-    "pulse_energy": Figure("J", "pulse energy", "pulse", lambda run: run.pulse._photon_number(run.beam.energy) * run.beam.energy),
-    "free_pulse_area": Figure("rad", "pulse area with no sample", "nuclei", lambda run: run.excitation.free_area),
+    "enhancement_layer": Figure(
+        "1", "layer of the enhancement", "layer", lambda run: run.enhancement.layer
+    ),
+    "pulse_energy": Figure(
+        "J",
+        "pulse energy",
+        "pulse",
+        lambda run: run.pulse._photon_number(run.beam.energy) * run.beam.energy,
+    ),
+    "free_pulse_area": Figure(
+        "rad", "pulse area with no sample", "nuclei", lambda run: run.excitation.free_area
+    ),
     "pulse_area": Figure("rad", "peak pulse area", "nuclei", lambda run: run.excitation.peak_area),
-    "excited_fraction": Figure("1", "peak excited fraction", "nuclei", lambda run: run.excitation.response.highest()),
-    "excited_nuclei": Figure("1", "excited nuclei per pulse", "nuclei", lambda run: run.excitation.count[0]),
-    "inversion_energy": Figure("J", "pulse energy for inversion", "nuclei", lambda run: run.excitation.inversion_energy),
-    "peak_dose": Figure("J", "peak dose per atom", "pulse", lambda run: layer_doses(run.stack, run.beam, run.pulse, run.tol)[0].max()),
-    **{name: Figure("1", f"share {text}", "", functools.partial(lambda key, run: run.budget[key], name)) for name, text in BUDGET.items()},
-    **{name: Figure("1", check.meaning, "nuclei", functools.partial(lambda key, run: run.excitation.checks[key], name)) for name, check in validity.CHECKS.items()},
-    "collective_shift": Figure("1", "collective shift in natural widths", "decay", lambda run: run.line.shift),
-    "collective_width": Figure("1", "added width in natural widths", "decay", lambda run: run.line.width),
-    "delayed_photons": Figure("1", "delayed photons per pulse", "counts", lambda run: run.delayed(0.0).photons),
-}  # fmt: skip
+    "excited_fraction": Figure(
+        "1", "peak excited fraction", "nuclei", lambda run: run.excitation.response.highest()
+    ),
+    "excited_nuclei": Figure(
+        "1", "excited nuclei per pulse", "nuclei", lambda run: run.excitation.count[0]
+    ),
+    "inversion_energy": Figure(
+        "J", "pulse energy for inversion", "nuclei", lambda run: run.excitation.inversion_energy
+    ),
+    "peak_dose": Figure(
+        "J",
+        "peak dose per atom",
+        "pulse",
+        lambda run: layer_doses(run.stack, run.beam, run.pulse, run.tol)[0].max(),
+    ),
+    **{
+        name: Figure(
+            "1", f"share {text}", "", functools.partial(lambda key, run: run.budget[key], name)
+        )
+        for name, text in BUDGET.items()
+    },
+    **{
+        name: Figure(
+            "1",
+            check.meaning,
+            "nuclei",
+            functools.partial(lambda key, run: run.excitation.checks[key], name),
+        )
+        for name, check in validity.CHECKS.items()
+    },
+    "collective_shift": Figure(
+        "1", "collective shift in natural widths", "decay", lambda run: run.line.shift
+    ),
+    "collective_width": Figure(
+        "1", "added width in natural widths", "decay", lambda run: run.line.width
+    ),
+    "delayed_photons": Figure(
+        "1", "delayed photons per pulse", "counts", lambda run: run.delayed(0.0).photons
+    ),
+}
 SWEPT_BY_DEFAULT = (
     "angle", "enhancement_intensity", "pulse_area", "excited_fraction", "excited_nuclei",
     "inversion_energy", "peak_dose", "collective_shift", "collective_width", "delayed_photons",

@@ -100,7 +100,7 @@ def _npy(array: np.ndarray) -> bytes:
 
 
 def beam(source: Beam) -> tuple[Data, dict[str, bytes]]:
-    keys = "energy angle waist waist_y astigmatism numerical_aperture max_angle pixel distance focus polarization side"
+    keys = " ".join(schema.BeamTable.model_fields).replace(" fwhm divergence", "")
     shapes = {
         GaussianBeam: "gaussian",
         ApertureBeam: "aperture",

@@ -225,9 +225,10 @@ class Page:
             self._stack.value = str(view.experiment.stack)
         self._set_dials(dragged)
         self._file.text = view.experiment.to_toml()
-        card = "background:#eef3f9;border-radius:6px;padding:5px 10px;margin:0 6px 6px 0;display:inline-block"
+        card = "background:#eef3f9;padding:5px 10px;margin:0 6px 6px 0;display:inline-block"
         self._figures.text = "".join(
-            f"<span style='{card}'>{html.escape(label)}<br><b id='{name}'>{html.escape(text)}</b></span>"
+            f"<span style='{card}'>{html.escape(label)}<br><b "
+            f"id='{name}'>{html.escape(text)}</b></span>"
             for name, (label, text) in view.rows.items()
             if name != "angle"
         )

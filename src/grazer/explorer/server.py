@@ -18,7 +18,8 @@ from tornado.netutil import bind_sockets
 from tornado.web import ErrorHandler
 
 from grazer.errors import InputError
-from grazer.experiment.experiment import Experiment, load, loads
+from grazer.experiment.experiment import Experiment
+from grazer.experiment.loading import load, loads
 from grazer.explorer.page import Page
 from grazer.explorer.view import View
 

@@ -197,7 +197,7 @@ def fetch(_: Any, array: Any, offset: Any) -> Any:
     """WIDTH complex numbers' worth of memory as it lies, with no reordering."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, array, *values, _PAIR), align=8)
+        return builder.load(_address(context, builder, array, values[0], values[1], _PAIR), align=8)
 
     return _LANES(array, types.intp), generate
 
@@ -207,7 +207,9 @@ def keep(_: Any, array: Any, offset: Any, value: Any) -> Any:
     """The reverse of `fetch`."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        builder.store(values[2], _address(context, builder, array, *values[:2], _PAIR), align=8)
+        builder.store(
+            values[2], _address(context, builder, array, values[0], values[1], _PAIR), align=8
+        )
         return context.get_dummy_value()
 
     return types.none(array, types.intp, value), generate

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import math
 import os
 import re
@@ -18,6 +19,8 @@ from grazer.errors import InputError
 _SYNONYMS = {"t": "time", "real": "re", "imag": "im", "imaginary": "im", "amp": "amplitude",
              "power": "intensity"}  # fmt: skip
 _VALUE_COLUMNS = ("re", "im", "amplitude", "intensity", "phase")
+_COMMENT = re.compile(r"\s*(%|#(?![A-Z/0]+[!?]|N/A))")  # but not a spreadsheet's #VALUE!
+_GROUPED = re.compile(r"[-+]?\d{1,3}(?:([,. '])\d{3})+(?!\1)[.,]\d+")  # such as 1,039.5
 _HEADING = re.compile(r"([A-Za-z]+)[ _]*(?:[(\[/] ?([^)\]]*?) ?[)\]]?|_(\S+))?")
 
 
@@ -71,6 +74,8 @@ def _headings(line: str) -> tuple[str | None, list[tuple[str, str]]]:
 
 def _number(cell: str, place: str, decimal_comma: bool) -> float:
     text = cell if cell.isascii() else q.tidy(cell)
+    if grouped := _GROUPED.fullmatch(text):
+        text, decimal_comma = text.replace(grouped[1], ""), True
     if not re.fullmatch(q.NUMBER, text, re.ASCII):
         raise InputError(f"{place}: {cell[:30]!r} is not a finite number.")
     return float(text.replace(",", ".")) if decimal_comma else q.number_from_text(text, place)
@@ -93,8 +98,18 @@ def _read_table(data: bytes, path: object, axes: dict[str, str]) -> tuple[list[A
     rows = [
         (number, cells)
         for number, line in enumerate(lines[top + 1 :], top + 2)
-        if not line.lstrip().startswith(("#", "%")) and (cells := _cells(line[:2000], separator))
+        if not _COMMENT.match(line) and (cells := _cells(line[:2000], separator))
     ]
+    has_units = any(unit for _, unit in headings)
+    if (
+        rows
+        and not has_units
+        and len(rows[0][1]) <= len(names)
+        and not re.search(r"\d", "".join(rows[0][1]))
+    ):
+        headings = list(
+            itertools.zip_longest(names, rows.pop(0)[1], fillvalue="")
+        )  # a row of units
     # One number such as 0,25 settles what the comma in 1,250 means.
     decimal_comma = any(
         re.fullmatch(r"-?(0,\d+|\d+,(\d{1,2}|\d{4,}))([eE].*)?", cell)
@@ -188,7 +203,8 @@ def read_wavefront(file: File) -> tuple[Array, tuple[float, float] | None]:
         excess = (one[0] + one[-1]) / step
         if abs(excess - round(excess)) > 0.02 or abs(excess) > one.size:
             raise InputError(
-                f"{path}: {name} = 0 is the beam's axis. Put it on a sample, or halfway between two."
+                f"{path}: {name} = 0 is the beam's axis. Put it on a sample, or halfway "
+                "between two."
             )
         padding.append((max(0, round(excess)), max(0, -round(excess))))
     return np.pad(samples, padding), pixel

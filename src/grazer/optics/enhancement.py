@@ -39,7 +39,8 @@ class Enhancement:
 
     def __repr__(self) -> str:
         return (
-            f"<Enhancement amplitude ξ = {self.amplitude:.6g}, intensity ξ² = {self.intensity:.6g}, "
+            f"<Enhancement amplitude ξ = {self.amplitude:.6g}, intensity ξ² = "
+            f"{self.intensity:.6g}, "
             f"in layer {self.layer} at x = {q.pretty(self.x, 'length')}>"
         )
 

@@ -1,4 +1,4 @@
-"""The paper's algorithm: the angular spectrum on an even (k_x, k_y) grid, and a 2D FFT per depth."""
+"""The paper's algorithm: the spectrum on an even (k_x, k_y) grid, and a 2D FFT per depth."""
 
 import math
 from typing import NamedTuple
@@ -203,7 +203,8 @@ def envelope(
         if grid[0] * grid[1] > _MOST_POINTS:
             reached = f" (it reached {error:.1g})" if error < math.inf else ""
             raise ConvergenceError(
-                f"The FFT needs more than {_MOST_POINTS:.0e} grid points for tol = {tol:g}{reached}. "
+                f"The FFT needs more than {_MOST_POINTS:.0e} grid points for tol = "
+                f"{tol:g}{reached}. "
                 "It converges slowly for narrow modes, hard apertures and beams that reach the "
                 "horizon. Raise tol, or use the default method."
             )

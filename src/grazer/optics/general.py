@@ -107,7 +107,7 @@ def _tabulate(
             terms *= panels.weights(across)
             return angles, v, terms, strength, missed + float(errors.sum())
         split = errors > error / len(across)
-        halves = [panels.even(*one, 2) for one in across[split]]
+        halves = [panels.even(one[0], one[1], 2) for one in across[split]]
         across = np.concatenate([across[~split], *halves])
     raise ConvergenceError(
         "The integral over sideways angles has not converged. Raise tol, move the window closer "

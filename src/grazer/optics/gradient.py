@@ -81,7 +81,7 @@ def _interface_slopes(stack: Stack, media: Media, sines: Array, amounts: Array, 
 def intensity_slopes(
     stack: Stack, beam: Beam, solution: Solution, point: tuple[float, float, float], layer: int
 ) -> Slopes:
-    """At a `point` that keeps its relative depth in `layer`. At a peak, these are the peak's slopes."""
+    """At a `point` that keeps its relative depth in `layer`. At a peak, they are the peak's."""
     media, waves, flat, z = solution.media, solution.waves, stack._arrays, point[2]
     x, y = (media.k * np.array([point[i] - beam.focus[i]]) for i in (0, 1))
     factors = waves.sideways(x, y)[0][:, 0]

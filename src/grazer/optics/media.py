@@ -118,8 +118,13 @@ class Media:
     def mode_functions(self, sines: Array, depths: Array) -> Array:
         """𝓔[depth, angle]."""
         if self.is_p and self._mesh is not None:
-            scalar, slope = (sample(self.table, self.edges, sines, depths, one) for one in (layers.SCALAR, layers.SLOPE))
-            return np.asarray((1 - sines**2) * scalar * self.inverse_permittivity(depths)[:, None] + sines * slope)
+            scalar, slope = (
+                sample(self.table, self.edges, sines, depths, one)
+                for one in (layers.SCALAR, layers.SLOPE)
+            )
+            return np.asarray(
+                (1 - sines**2) * scalar * self.inverse_permittivity(depths)[:, None] + sines * slope
+            )
         component = layers.ALONG_P if self.is_p else layers.SCALAR
         return sample(self.table, self.edges, sines, depths, component)
 

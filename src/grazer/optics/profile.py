@@ -28,7 +28,7 @@ class Interfaces(NamedTuple):
 
 
 def interfaces(flat: Flat) -> Interfaces:
-    """Without smooth layers of no thickness, and without interfaces inside one material, bar the last."""
+    """Without smooth layers of no thickness, or (bar the last) interfaces inside one material."""
     if flat.is_plain:
         return Interfaces(flat.depths, flat.roughness, flat.kinds)
     numbers = np.flatnonzero(np.append((flat.thickness > 0) | (flat.roughness[:-1] > 0), True))
@@ -122,6 +122,7 @@ def warn_of_overlap(faces: Interfaces) -> None:
         if gain > 0.02 * own:
             _warn(
                 f"A layer of {own * 1e9:.3g} nm lies between interfaces whose roughness differs by "
-                f"{contrast * 1e9:.3g} nm. They cannot cross, so it holds {(own + gain) * 1e9:.3g} nm "
+                f"{contrast * 1e9:.3g} nm. They cannot cross, so it holds "
+                f"{(own + gain) * 1e9:.3g} nm "
                 "of material. Equal roughness on both sides keeps the amount."
             )

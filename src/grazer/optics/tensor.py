@@ -63,7 +63,7 @@ def _integrand(spectral: Array, parallel: Array, radius: float, kind: int) -> Ar
 
 
 def _legs(radius: float, gap: float, turn: float) -> list[tuple[complex, complex, int, int]]:
-    """Start, end, Bessel kind and panels: under the poles, then out along whatever decays faster."""
+    """Start, end, Bessel kind and panels: under the poles, then along what decays faster."""
     dip = min(0.2, 2 / (radius + 1e-300))
     first, corner = complex(dip, -dip), complex(turn, -dip)
     legs = [(0j, first, 0, 1), (first, corner, 0, 4 + int(turn * radius / 12))]

@@ -17,6 +17,9 @@ if TYPE_CHECKING:
     from grazer.design.optimize import Design
 
 
+_LEADING = ("excited_fraction", "inversion_energy", "peak_dose", "enhancement_intensity", "angle")
+
+
 def _render(
     result: xr.Dataset, stack: Stack, pictures: Mapping[str, Picture], **parts: Any
 ) -> bytes:
@@ -50,8 +53,10 @@ def _constants(stack: Stack, energy: float) -> summary.Rows:
 
 def _lines(stack: Stack) -> list[str]:
     return [
-        f"{line.name} in {material.name}: {pretty(line.energy, 'energy', 7)}, width {pretty(line.width, 'energy')}, "
-        f"σ0 = {line.cross_section * 1e4:.4g} cm², Lamb-Mössbauer factor {material.lamb_moessbauer:g}. Source: {line.source}."
+        f"{line.name} in {material.name}: {pretty(line.energy, 'energy', 7)}, width "
+        f"{pretty(line.width, 'energy')}, "
+        f"σ0 = {line.cross_section * 1e4:.4g} cm², Lamb-Mössbauer factor "
+        f"{material.lamb_moessbauer:g}. Source: {line.source}."
         for material in stack._arrays.materials[:60]
         if (line := material.transition)
     ]
@@ -65,13 +70,7 @@ def of_run(
 ) -> bytes:
     figures = summary.scalars(result)
     rows, warnings = summary.headline(figures), result.attrs["warnings"].splitlines()
-    leading = [
-        name for name in ("excited_fraction", "inversion_energy", "peak_dose") if name in rows
-    ]
-    cards = [
-        rows[name]
-        for name in leading or [name for name in ("enhancement_intensity", "angle") if name in rows]
-    ]
+    cards = [rows[name] for name in _LEADING if name in rows][:3]
     cards.append(
         (
             "validity",

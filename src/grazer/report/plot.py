@@ -232,7 +232,7 @@ def _sweep_axis(coordinate: xr.DataArray) -> tuple[np.ndarray, str, str]:
 
 
 def sweep(result: xr.Dataset, name: str, ax: Axes | None = None) -> Axes:
-    """One figure of a sweep: curves or a map. Past two parameters, its largest value over the rest."""
+    """One figure of a sweep: curves or a map. Past two parameters, the largest over the rest."""
     ax, values = _axes(ax), _variable(result, name)
     dims = sorted(values.dims, key=lambda dim: -values.sizes[dim])
     if rest := [dim for dim in dims[2:] if values.sizes[dim] > 1]:

@@ -5,7 +5,7 @@ orsopy looks densities up on the network, so this module reads the YAML itself.
 
 import math
 import re
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
@@ -68,7 +68,7 @@ def _model(text: str) -> dict[str, Any]:
         ) from None
     for key in ("data_source", "sample", "model"):
         data = data.get(key, data) if isinstance(data, dict) else data
-    if not isinstance(data, dict) or "stack" not in data:
+    if not isinstance(data, dict) or data.get("stack") in (None, "", "null", "~"):
         raise InputError("The ORSO model needs a line such as 'stack: air | Pt 2.5 | Si'.")
     return _mapping(data, "model")
 
@@ -111,7 +111,8 @@ class _Reader:
             )
         energy = q.scalar(self.energy, "The photon energy", q.PHOTON_ENERGY)
         _warn(
-            f"The SLDs of the ORSO model are taken as x-ray SLDs at {q.pretty(energy, 'energy', 6)}."
+            "The SLDs of the ORSO model are taken as x-ray SLDs at "
+            f"{q.pretty(energy, 'energy', 6)}."
         )
         # Programs differ in the sign of the imaginary part; none means gain.
         scale = math.tau / wavenumber(energy) ** 2
@@ -146,7 +147,7 @@ class _Reader:
 
     def mixture(self, composition: Any, name: str) -> Material:
         """Shares by volume."""
-        amounts: Counter[str] = Counter()
+        amounts: dict[str, float] = defaultdict(float)
         density, resonant = 0.0, []
         for key, share in _mapping(composition, "composition").items():
             if key in self.named["composits"]:
@@ -163,7 +164,9 @@ class _Reader:
                 resonant += [(share, part)] if part.transition else []
         if not amounts:
             return Material("vacuum")
-        text = "".join(f"({one}){amount / amounts.total():.10f}" for one, amount in amounts.items())
+        text = "".join(
+            f"({one}){amount / sum(amounts.values()):.10f}" for one, amount in amounts.items()
+        )
         options: dict[str, Any] = {}
         for _, part in resonant[:1]:
             options = {
@@ -262,7 +265,7 @@ class _Reader:
 
 def read(text: str, own: Mapping[str, Material], energy: q.Scalar) -> list[Row]:
     """The layers, then the substrate."""
-    reader = _Reader(text.lstrip("\ufeff"), own, energy)
+    reader = _Reader(text.lstrip("\ufeff").replace("\xa0", " "), own, energy)
     (ambient, _, _), *rows = reader.rows(_text(reader.model["stack"], "stack"))
     is_empty = not (ambient.delta or ambient.beta) and (ambient.density or 0) < 2
     if not is_empty or not rows:
@@ -295,7 +298,8 @@ def _described(material: Material, energy: q.Scalar) -> dict[str, Any]:
     if (line := material.transition) in transitions() and line:
         factor = material.lamb_moessbauer
         table["comment"] = (
-            f"resonant: {line.name}, enrichment {material.enrichment!r}, Lamb-Moessbauer factor {factor!r}"
+            f"resonant: {line.name}, enrichment {material.enrichment!r}, Lamb-Moessbauer "
+            f"factor {factor!r}"
         )
     elif line:
         _warn(f"The ORSO model cannot hold the transition {line.name!r}, so it is left out.")

@@ -1,0 +1,56 @@
+"""Finding an experiment: in a file with its data files, or inside a result."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from grazer._base.constants import MAX_DATA_BYTES, MAX_TEXT_BYTES
+from grazer._base.text import decode, read_bytes, starts_with
+from grazer.errors import InputError
+from grazer.experiment import reading, result
+from grazer.experiment.experiment import Data, Experiment
+from grazer.experiment.reading import Origin
+
+
+def _attachments(data: Data, folder: Path, origin: Origin) -> dict[str, bytes]:
+    named = {
+        role: data[role].get("file")
+        for role in ("beam", "pulse")
+        if isinstance(data.get(role), dict)
+    }
+    found = {}
+    for role, name in (named | {"orso": data.get("orso")}).items():
+        if isinstance(name, str):
+            with origin.at(role, "file"):
+                found[role] = read_bytes(
+                    folder / os.path.expanduser(name.replace("\0", "")), MAX_DATA_BYTES
+                )
+    return found
+
+
+def loads(text: str, name: str = "experiment", folder: Path = Path()) -> Experiment:
+    origin = Origin(name, text)
+    data = reading.parse(origin)
+    return Experiment._of(data, _attachments(data, folder, origin), origin)
+
+
+def load(source: str | os.PathLike[str] | xr.Dataset) -> Experiment:
+    """The experiment of a TOML file, or the one that a result (a dataset or a file) came from."""
+    if isinstance(source, str | os.PathLike):
+        if not starts_with(source, b"\x89HDF"):
+            text = decode(read_bytes(source, MAX_TEXT_BYTES), source)
+            return loads(text, str(source), Path(source).expanduser().parent)
+        source = result.open_result(source)
+    if "inputs" not in getattr(source, "attrs", {}):
+        raise InputError(
+            "load takes the path of an experiment file, or a result of a run or a sweep."
+        )
+    attachments = {
+        str(name).removeprefix(result.ATTACHMENT): variable.values.astype(np.uint8).tobytes()
+        for name, variable in source.data_vars.items()
+        if str(name).startswith(result.ATTACHMENT)
+    }
+    origin = Origin("the result's experiment", source.attrs["inputs"])
+    return Experiment._of(reading.parse(origin), attachments, origin)
