@@ -8,7 +8,7 @@ import numpy as np
 from baselines import numpy_standing_wave, paper_enhancement, paper_fft
 from cases import ENERGY, K, authors, beam_at
 from refnx.reflect import _creflect
-from timing import nudge, ratio, seconds
+from timing import nudge, ratio, side_by_side
 
 import grazer as gz
 from grazer.kernels.jit import thread_count
@@ -45,9 +45,8 @@ def maps() -> None:
         stack, beam = cavity(), beam_at(divergence=divergence)
         ours = error_of(stack, beam, X, gz.field(stack, beam, X, 0.0, Z).values)
         theirs = error_of(stack, beam, *paper_fft(stack, beam, Z, grid))
-        times = (
-            seconds(fresh(gz.field, divergence, X, 0.0, Z), 101),
-            seconds(fresh(paper_fft, divergence, Z, grid), 3),
+        times = side_by_side(
+            fresh(gz.field, divergence, X, 0.0, Z), fresh(paper_fft, divergence, Z, grid), (41, 1)
         )
         note = f"Errors {ours:.1e} and {theirs:.1e}."
         ratio(
@@ -67,8 +66,11 @@ def volume() -> None:
         stack, beam, np.column_stack([X[index[0]], y[index[1]], Z[::10][index[2]]])
     )
     error = abs(gz.field(stack, beam, X, y, Z[::10]).values[tuple(index[::-1])] - exact).max()
-    ours = seconds(fresh(gz.field, 1.1 * mrad, X, y, Z[::10]), 21)
-    fill = seconds(lambda: functools.partial(np.full, (40, 128, 1000), 1j), 21)
+    ours, fill = side_by_side(
+        fresh(gz.field, 1.1 * mrad, X, y, Z[::10]),
+        lambda: functools.partial(np.full, (40, 128, 1000), 1j),
+        (9, 9),
+    )
     ratio(
         "40 × 128 × 1000 volume, against filling the array",
         ours,
@@ -102,17 +104,12 @@ def _reflectivity(layers: int, roughness: float) -> None:
     stack = _mirror(layers, roughness)
     theirs = _creflect.abeles(momentum, slabs(stack), threads=threads)
     difference = abs(gz.reflectivity(stack, ENERGY, angles).values / theirs - 1).max()
-    times = (
-        seconds(
-            lambda: functools.partial(gz.reflectivity, _mirror(layers, roughness), ENERGY, angles),
-            101,
+    times = side_by_side(
+        lambda: functools.partial(gz.reflectivity, _mirror(layers, roughness), ENERGY, angles),
+        lambda: functools.partial(
+            _creflect.abeles, momentum, slabs(_mirror(layers, roughness)), threads=threads
         ),
-        seconds(
-            lambda: functools.partial(
-                _creflect.abeles, momentum, slabs(_mirror(layers, roughness)), threads=threads
-            ),
-            21,
-        ),
+        (31, 7),
     )
     work = f"{layers} layers, σ = {roughness / nm:g} nm: R against refnx on {threads} threads"
     ratio(work, *times, 3, 10, f"They differ by {difference:.1e}, relative.")
@@ -129,8 +126,11 @@ def standing_wave() -> None:
     difference = abs(
         gz.standing_wave(stack, *arguments).values - numpy_standing_wave(stack, *arguments)
     ).max()
-    ours = seconds(lambda: functools.partial(gz.standing_wave, cavity(), *arguments), 101)
-    theirs = seconds(lambda: functools.partial(numpy_standing_wave, cavity(), *arguments), 21)
+    ours, theirs = side_by_side(
+        lambda: functools.partial(gz.standing_wave, cavity(), *arguments),
+        lambda: functools.partial(numpy_standing_wave, cavity(), *arguments),
+        (41, 7),
+    )
     ratio(
         "standing wave, 1000 × 400, against NumPy",
         ours,
@@ -152,9 +152,10 @@ def enhancement() -> None:
     ):
         if (error := abs(paper_enhancement(stack, beam, found.z, grid) - exact)) <= 1e-6:
             break
-    times = (
-        seconds(fresh(gz.enhancement, 1.1 * mrad), 201),
-        seconds(fresh(paper_enhancement, 1.1 * mrad, depth, grid), 51),
+    times = side_by_side(
+        fresh(gz.enhancement, 1.1 * mrad),
+        fresh(paper_enhancement, 1.1 * mrad, depth, grid),
+        (201, 41),
     )
     ratio(
         f"ξ, against the FFT at {grid}",
@@ -169,12 +170,12 @@ def spectrum() -> None:
     detunings = np.linspace(-100, 100, 2000)
     angles = gz.decay.spectrum(cavity(), beam_at(), detunings).attrs["angles"]
     momentum = 2e-10 * K * np.linspace(0.1, 7, angles * detunings.size) * mrad
-    ours = seconds(fresh(gz.decay.spectrum, 1.1 * mrad, detunings), 9)
-    theirs = seconds(
+    ours, theirs = side_by_side(
+        fresh(gz.decay.spectrum, 1.1 * mrad, detunings),
         lambda: functools.partial(
             _creflect.abeles, momentum, slabs(cavity()), threads=thread_count()
         ),
-        5,
+        (3, 3),
     )
     ratio(f"focused spectrum, against refnx on {angles} × 2000 pairs", ours, theirs, 1, 1)
 

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+Prepare = Callable[[], Callable[[], Any]]
 _fresh = itertools.count(1)
 
 
@@ -14,7 +15,7 @@ def nudge() -> float:
     return 1 + 1e-7 * next(_fresh)
 
 
-def seconds(prepare: Callable[[], Callable[[], Any]], repeats: int) -> float:
+def seconds(prepare: Prepare, repeats: int) -> float:
     """The median time of calls that `prepare` makes anew; the first, which warms up, is dropped."""
     time.sleep(0.2)  # BLAS threads spin for a while after the previous job
     times = []
@@ -24,6 +25,12 @@ def seconds(prepare: Callable[[], Callable[[], Any]], repeats: int) -> float:
         call()
         times.append(time.perf_counter() - start)
     return statistics.median(times[1:])
+
+
+def side_by_side(ours: Prepare, theirs: Prepare, repeats: tuple[int, int]) -> tuple[float, float]:
+    """Five alternating rounds, since a shared machine drifts; the round with the median ratio."""
+    rounds = [(seconds(ours, repeats[0]), seconds(theirs, repeats[1])) for _ in range(5)]
+    return sorted(rounds, key=lambda times: times[1] / times[0])[2]
 
 
 def ratio(work: str, ours: float, theirs: float, goal: float, aim: float, note: str = "") -> None:

@@ -26,8 +26,9 @@ for waist in waists:
 
 figure, ax = plt.subplots(layout="constrained")
 labels = ["best cavity for each waist", "best for a collimated beam, at its best angle"]
-ax.loglog(waists / nm, rows, "o-", label=labels)
+ax.semilogx(waists / nm, rows, "o-", label=labels)
 ax.axhline(1, color="0.5", linestyle=":", label="no cavity")
 ax.set(xlabel="waist (nm)", ylabel="intensity enhancement ξ²", title="Pd / C / ⁵⁷Fe 1 nm / C / Pd")
+ax.set_ylim(bottom=0)
 ax.legend()
 figure.savefig("spot_size.png", dpi=150)

@@ -81,6 +81,15 @@ def test_the_known_optima_from_any_start(seed, waist, best, layers, angle):
     assert (found.sensitivity.change_up < 0).all()
 
 
+def test_a_narrow_mode_is_not_lost_among_broad_ones():
+    stack, beam = (
+        gz.Stack.parse("Pd 3.6 nm / C 21.5 nm / 57Fe 1 nm / C 22 nm / Pd"),
+        beam_at(waist=10 * um),
+    )
+    found = gz.optimize(stack, beam, vary={"beam.angle": (1.5 * mrad, 8 * mrad)})
+    assert found.beam.angle == pytest.approx(gz.modes(stack, ENERGY, 1).angle.item(), rel=1e-3)
+
+
 def test_it_does_not_lose_to_differential_evolution():
     stack, beam, vary = random_design_problem(16)
     chosen = parameters(list(vary), stack, beam)

@@ -70,7 +70,8 @@ def test_the_manual_covers_every_public_name_and_key_and_cites_real_tests():
 def test_cavities_made_for_a_collimated_beam_are_poor_under_focusing():
     rows = runpy.run_path(ROOT / "examples" / "spot_size.py")["rows"]
     assert all(own >= reused * (1 - 1e-6) for own, reused in rows)
-    assert rows[0][0] > 5 * rows[0][1]
+    assert rows[1][0] > 3 * rows[1][1]  # at 40 nm
+    assert rows[-1][0] < 1.05 * rows[-1][1]  # at 10 µm
 
 
 def test_a_cavity_lowers_the_source_that_every_isotope_needs():

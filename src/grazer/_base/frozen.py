@@ -3,6 +3,8 @@
 import dataclasses
 from typing import Any
 
+_CACHED = ("_hash", "_k", "_scales", "_sideways_square")
+
 
 def _comparable(value: object) -> object:
     # 25 Å and 2.5 nm differ in the last bit, and are the same input.
@@ -36,8 +38,8 @@ class Frozen:
         return int(self.__dict__["_hash"])
 
     def __getstate__(self) -> dict[str, Any]:
-        # String hashes differ between processes.
-        return {name: value for name, value in self.__dict__.items() if name != "_hash"}
+        # Not what is cached: a copy may differ, and so do string hashes between processes.
+        return {name: value for name, value in self.__dict__.items() if name not in _CACHED}
 
     def _with(self, **changes: Any) -> Any:
         """A copy with changed values that the caller has checked already."""

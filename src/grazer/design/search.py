@@ -8,15 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from grazer._base.arrays import Array
+from grazer.design.guess import Guess
 from grazer.design.problem import Problem, spread_points
-from grazer.errors import ConvergenceError, InputError
-from grazer.kernels.layers import SCALAR
-from grazer.optics.media import sample, susceptibilities, table_of
+from grazer.errors import ConvergenceError
 
 _ROUGH_TOL, _CLIMB_TOL, _FINAL_TOL = 3e-3, 3e-5, 1e-8
 _STEP = 0.1  # of the unit cube, for the optimiser's first move
 _SLACK = 1e-6  # kept below the dose limit, so that a later run is within it too
-_SCAN = np.linspace(0, 1, 96)
 
 
 class Summit(NamedTuple):
@@ -25,68 +23,22 @@ class Summit(NamedTuple):
     point: tuple[float, ...]
 
 
-def _can_tune(problem: Problem) -> bool:
-    return problem.beam.side == "top" and bool(problem.stack.layers)
-
-
-def _tuned(problem: Problem, units: Array) -> tuple[Array, Array]:
-    """The points with their angle moved onto the best mode, and a guess at their merit.
-
-    |𝓔|² at a complex angle is the peak intensity for a beam with a Lorentzian spectrum of that
-    width. It costs a few plane waves, and cannot step over a narrow mode.
-    """
-    stack, beam, objective = problem.stack, problem.beam, problem.objective
-    values, k = problem.values(units), beam._k
-    thickness = np.tile(np.append(0, stack._arrays.thickness), (len(units), 1))
-    spread, column = np.full(len(units), beam._scales[1]), None
-    for index, one in enumerate(problem.varied):
-        if one.kind == "thickness":
-            thickness[:, 1 + np.array(one.indices)] = values[:, index, None]
-        elif one.kind == "waist":
-            spread = 2 / (k * values[:, index])
-        elif one.kind == "angle":
-            column = index
-    try:
-        layer = (
-            objective.layer if objective.layer is not None else stack._resonant(beam.energy)[1][0]
-        )
-    except InputError:  # a user's objective on a stack with no resonant layer
-        layer = len(stack.layers) // 2
-    chi, merits = np.append(0, susceptibilities(stack, beam.energy)[stack._arrays.kinds]), []
-    for row, edges in enumerate(k * thickness.cumsum(axis=1)):
-        depth = np.array([edges[layer % len(stack.layers) :][:2].mean()])
-        table = table_of(chi, edges, False)
-        low, high = ends = (beam.angle, beam.angle) if column is None else problem.limits[column]
-        while True:
-            angles, step = low + (high - low) * _SCAN, (high - low) / _SCAN.size
-            height = max(0.6 * spread[row], step, 1e-9)
-            sizes = abs(sample(table, edges, np.sin(angles) + 1j * height, depth, SCALAR)[0])
-            best = int(sizes.argmax())
-            if step <= max(0.6 * spread[row], 1e-8):
-                break
-            low, high = max(ends[0], angles[best] - 3 * step), min(ends[1], angles[best] + 3 * step)
-        merits.append(sizes[best] * (1 if objective.is_enhancement else spread[row]))
-        if column is not None:
-            values[row, column] = angles[best]
-    return problem.unit(values), np.array(merits)
-
-
 def _candidates(problem: Problem, generator: np.random.Generator, effort: int) -> Array:
     size = len(problem.varied)
     plain = spread_points(4 * size * effort, size, generator)
     plain[0] = problem.unit(problem.start)
     # Some lie on the bounds, where a layer that vanishes often makes the best design.
     many = np.clip(1.14 * spread_points(96 * size * effort, size, generator) - 0.07, 0, 1)
-    if not _can_tune(problem):
+    if not (guess := Guess(problem)).is_possible:
         return np.concatenate([plain, many[: 4 * len(plain)]])
-    tuned, merits = _tuned(problem, many)
+    tuned, merits = guess.tuned(many)
     order = merits.argsort()[::-1]
     # The guess knows nothing of other objectives, of the dose or of errors, so they see more.
     is_guessed = (
         problem.objective.is_enhancement and problem.max_dose is None and len(problem.offsets) == 1
     )
-    others = order[2 * len(plain) :: 16 if is_guessed else 6]
-    return np.concatenate([plain, tuned[order[: 2 * len(plain)]], tuned[others]])
+    others = order[3 * len(plain) :: 16 if is_guessed else 6]
+    return np.concatenate([plain, tuned[order[: 3 * len(plain)]], tuned[others]])
 
 
 def _summit(problem: Problem, point: Array, tol: float) -> Summit:
@@ -110,9 +62,10 @@ def _climb(
     best, heights = max(known, default=None), list[float]()
 
     def cost(scaled: Array) -> tuple[float, Array]:
-        if any(math.dist(one.point, scaled * _STEP) < 0.01 for one in known):
-            raise _HopelessError
         value, slope = problem.height_and_slope(scaled * _STEP, tol)
+        near = [one.height for one in known if math.dist(one.point, scaled * _STEP) < 0.01]
+        if any(0 <= height - value < 0.02 * abs(height) for height in near):
+            raise _HopelessError
         heights.append(max([value, *heights[-1:]]))
         if best and problem.max_dose is None and len(heights) > 3 + scaled.size:
             recent = heights[-1] - heights[-5]
@@ -148,7 +101,7 @@ def _climb(
         return None
     except ConvergenceError:
         return _summit(problem, np.array(start.point), tol)
-    reached = _summit(problem, np.clip(found.x * _STEP, 0, 1), tol)
+    reached = _summit(problem, np.clip(found.x * _STEP, 0, 1).round(11), tol)  # onto the bounds
     if not found.success or not reached.is_allowed:
         return max(reached, _summit(problem, np.array(start.point), tol))
     return reached
@@ -163,11 +116,31 @@ def _neighbours(
         np.array(summit.point) + 0.08 * generator.standard_normal((4 * size * effort, size))
     )
     points = np.clip(np.minimum(points, 2 - points), 0, 1)
-    if _can_tune(problem):
-        points[::2] = _tuned(problem, points[::2])[0]
-    return sorted((_summit(problem, point, _ROUGH_TOL) for point in points), reverse=True)[
-        : 2 * effort
+    groups = [points]
+    if (guess := Guess(problem)).is_possible:
+        points[::2] = guess.tuned(points[::2])[0]
+        groups.append(guess.on_each_mode(np.array(summit.point), 8 * effort))
+    ranked = [
+        sorted((_summit(problem, one, _ROUGH_TOL) for one in group), reverse=True)
+        for group in groups
     ]
+    return [one for group in ranked for one in group[: (2 if group is ranked[0] else 4) * effort]]
+
+
+def _polished(problem: Problem, start: Summit) -> Summit:
+    """To full accuracy. A slope too gentle to climb, as for a weak focus, ends on a bound."""
+    best = _climb(problem, start, _FINAL_TOL) or start
+    for index, one in enumerate(problem.varied):
+        for bound in (0.0, 1.0) if one.kind == "focus" else ():
+            moved = _summit(
+                problem,
+                np.where(np.arange(len(best.point)) == index, bound, best.point),
+                _FINAL_TOL,
+            )
+            if moved.is_allowed and moved.height > best.height - 1e-4 * abs(best.height):
+                trial = _climb(problem, moved, _FINAL_TOL) or moved
+                best = trial if trial.height > best.height + 1e-7 * abs(best.height) else best
+    return best
 
 
 def search(problem: Problem, seed: int, effort: int, step: Callable[[], None]) -> Summit:
@@ -191,7 +164,7 @@ def search(problem: Problem, seed: int, effort: int, step: Callable[[], None]) -
             and summits
             and (not start.is_allowed or start.height < 0.5 * max(summits).height / effort)
         )
-        if len(visited) >= effort * (2 + size if is_far_below else 4 + 3 * size):
+        if len(visited) >= effort * (2 + size if is_far_below else 4 + 5 * size):
             break
         if all(
             math.dist(one.point, start.point) > 0.12 * math.sqrt(size) / effort for one in visited
@@ -210,4 +183,4 @@ def search(problem: Problem, seed: int, effort: int, step: Callable[[], None]) -
         is_new = all(math.dist(one.point, other.point) > 0.05 for other in finalists)
         if is_new and one.height >= top.height - 2e-3 * abs(top.height):
             finalists.append(one)
-    return max(_climb(problem, one, _FINAL_TOL) or one for one in finalists)
+    return max(_polished(problem, one) for one in finalists)

@@ -154,7 +154,8 @@ def waves(
     for i in range(count):
         mass = abs(nodes[1, i].real) * math.exp(-((nodes[0, i].real / divergence) ** 2))
         for n in range(7):
-            moment += mass * _SIDEWAYS_MASS[n] * ((out[1, i].real - lag * n * n) / scale) ** ORDER
+            rate = (out[1, i].real - lag * n * n) * (1 / scale)
+            moment += mass * _SIDEWAYS_MASS[n] * rate**ORDER
     return float(scale * (moment / (divergence * math.sqrt(math.pi))) ** (1 / ORDER))
 
 

@@ -16,6 +16,7 @@ _pools: dict[int, ThreadPoolExecutor] = {}
 def kernel(function: Function) -> Function:
     """Compile on first use and cache on disk, where any cache folder can be written."""
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+    options["no_cfunc_wrapper"] = True  # never used, and a tenth of the compile time
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:

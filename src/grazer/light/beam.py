@@ -8,6 +8,7 @@ import cmath
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -57,7 +58,7 @@ class Beam(Frozen):
             side=q.choice(side, "side", ("top", "substrate")),
         )
 
-    @property
+    @cached_property
     def _k(self) -> float:
         return wavenumber(self.energy)
 
@@ -83,7 +84,7 @@ class Beam(Frozen):
         sine = max(math.sin(self.angle), divergence / 2)
         return FWHM_PER_WAIST * math.hypot(waist, divergence * self.focus[2] / sine) / sine
 
-    @property
+    @cached_property
     def _scales(self) -> tuple[float, float, float, float]:
         """Size and divergence of an equivalent Gaussian: in the plane of incidence, then across."""
         raise NotImplementedError
@@ -200,7 +201,7 @@ class GaussianBeam(Beam):
         """The FWHM of the intensity at the focus, in the plane of incidence."""
         return FWHM_PER_WAIST * self.waist
 
-    @property
+    @cached_property
     def _sideways_square(self) -> complex:
         """w_y², with the defocus of an astigmatic beam as its imaginary part."""
         return complex((self.waist_y or self.waist) ** 2, -2 * self.astigmatism / self._k)
@@ -213,7 +214,7 @@ class GaussianBeam(Beam):
     def missed_fraction(self) -> float:
         return math.erfc(math.sqrt(2) * math.sin(self.angle) / self.divergence) / 2
 
-    @property
+    @cached_property
     def _scales(self) -> tuple[float, float, float, float]:
         waist_y = self.waist_y or self.waist
         size_y = abs(self._sideways_square) / waist_y
@@ -275,7 +276,7 @@ class ApertureBeam(Beam):
     def effective_area(self) -> float:
         return math.pi**2 / (self._k**2 * math.prod(self.numerical_aperture))
 
-    @property
+    @cached_property
     def _scales(self) -> tuple[float, float, float, float]:
         across, sideways = self.numerical_aperture
         return 2.4 / (self._k * across), across, 2.4 / (self._k * sideways), sideways

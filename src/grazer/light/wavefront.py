@@ -6,6 +6,7 @@ Both are scaled so that the largest amplitude in the focal plane is 1.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,7 @@ class _ProfiledBeam(Beam):
     def effective_area(self) -> float:
         return float(self.__dict__["_area"])
 
-    @property
+    @cached_property
     def _scales(self) -> tuple[float, float, float, float]:
         return tuple(self.__dict__["_sizes"])
 

@@ -7,6 +7,7 @@ from grazer.kernels import chebyshev
 from grazer.kernels.jit import in_parts
 from grazer.optics.media import Media
 
+_FEWEST = 16
 _SECONDS_PER_VALUE = 3e-9
 
 
@@ -19,7 +20,7 @@ class Compressed:
         self.nodes, self.size, self.error = points, points.size, 0.0
         self._order: Array | None = None
         self._panels: Array | None = None
-        if points.size < 16:
+        if points.size < _FEWEST:
             return
         order = None if (points[1:] >= points[:-1]).all() else points.argsort()
         ascending = points if order is None else points[order]
@@ -35,7 +36,8 @@ class Compressed:
 
     @classmethod
     def in_depth(cls, media: Media, depths: Array, sine: float, error: float) -> "Compressed":
-        return cls(depths, media.fastest(sine), error, media.edges)
+        bands = media.fastest(sine) if depths.size >= _FEWEST else depths
+        return cls(depths, bands, error, media.edges)
 
     def expand(self, values: Array, axis: int) -> Array:
         """From nodes to points along the first (0) or the last (-1) axis of `values`."""

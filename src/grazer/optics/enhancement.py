@@ -1,5 +1,6 @@
 """The largest field along x, and the window that holds it."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -17,7 +18,6 @@ from grazer.optics.media import susceptibilities
 from grazer.optics.plane import reachable
 from grazer.sample.stack import Stack
 
-_PLACES = (1 + chebyshev.NODES[chebyshev.ORDER]) / 2
 _MOST_GROWTH = 6
 _MOST_WATCHED = 64
 
@@ -45,6 +45,11 @@ class Enhancement:
         )
 
 
+@functools.lru_cache(maxsize=32)
+def _places(panels: int) -> Array:
+    return np.asarray((np.arange(panels)[:, None] + (1 + chebyshev.NODES[-1]) / 2).ravel())
+
+
 class _EvenPanels:
     def __init__(self, low: float, high: float) -> None:
         self.low, self.high = low, high
@@ -59,10 +64,8 @@ class _EvenPanels:
                 "The beam meets the sample too far from its focus to search for the peak. "
                 "Move the focus closer to the surface, or use gz.field on a window of your own."
             )
-        self.length, self.error = (self.high - self.low) / max(count, 1), error
-        self.nodes = k * (
-            self.low + self.length * (np.arange(max(count, 1))[:, None] + _PLACES).ravel()
-        )
+        self.length, self.error = (self.high - self.low) / count, error
+        self.nodes = k * self.low + k * self.length * _places(count)
         return self
 
 
@@ -102,14 +105,12 @@ def first_window(
     bottom = float(stack._arrays.depths[-1])
     flipped = beam.side == "substrate"
     focus = bottom - beam.focus[2] if flipped else beam.focus[2]
-    depths = bottom - z if flipped else z
+    depths = (bottom - z if flipped else z).tolist()
     centre = max(beam.angle, divergence / 2)
     angles = max(centre - 3 * divergence, centre / 3), centre, min(centre + 3 * divergence, 1.57)
     hits = [-focus / math.tan(angle) for angle in angles]
     half = 2.5 * size / math.sin(centre)
-    before, after = (
-        float(one) / math.tan(centre) for one in (min(0, depths.min()), 2 * max(0, depths.max()))
-    )
+    before, after = (one / math.tan(centre) for one in (min(0, *depths), 2 * max(0, *depths)))
     return min(hits) - half + before, max(hits) + 1.2 * half + max(after, round_trip)
 
 
@@ -129,7 +130,7 @@ def ridge(stack: Stack, beam: Beam, z: Array, tol: float, y: float = 0.0) -> Rid
         # A bright guide that never feeds these depths is followed for some 15 round trips.
         is_fed = is_fed and growth < (3 if tol < 1e-3 else 1)
         if not (is_early or is_late or is_fed):
-            amplitudes, places = np.array([chebyshev.peak(row) for row in values[: z.size]]).T
+            amplitudes, places = np.array([chebyshev.peak(values[row]) for row in range(z.size)]).T
             return Ridge(
                 amplitudes, beam.focus[0] + low + places * along.length, solution, (low, high)
             )

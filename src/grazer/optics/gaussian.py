@@ -33,7 +33,7 @@ def gaussian_waves(beam: GaussianBeam, k: float, window: Window, error: float) -
     divergence, waist_y = 2 / (k * beam.waist), beam.waist_y or beam.waist
     divergence_y, span = 2 / (k * waist_y), math.sqrt(1 - math.log(error))
     check_not_vertical(beam.angle + span * divergence, span * divergence_y)
-    above = window.focus_depth + max(0.0, -window.depths.min())
+    above = window.focus_depth + window.height
     nodes = np.empty((2, 512), complex)
     count = gaussian.path(beam.angle, divergence, window.x_high, above, error, nodes)
     if count > _MOST_WAVES:

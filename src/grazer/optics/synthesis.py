@@ -1,5 +1,6 @@
 """The focused field to a given tolerance: choose the waves and nodes, add them up, check."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
@@ -19,7 +20,6 @@ from grazer.optics.waves import Waves, Window, add_up, combine, planes_of
 from grazer.sample.stack import Stack
 
 _LEBESGUE = 3.0  # how much interpolation on one axis can magnify the error on another
-_PROBES = np.array([0.0, 0.13, 0.31, 0.47, 0.62, 0.79, 0.91, 1.0])
 
 
 class Nodes(Protocol):
@@ -76,13 +76,18 @@ def _sideways_error(solution: Solution, x: Array, neglected: Array) -> float:
     return float(3 * (np.concatenate(sizes) * neglected).max())
 
 
+@functools.lru_cache(maxsize=64)
+def _probes(count: int) -> Array:
+    return (np.array([0.0, 0.13, 0.31, 0.47, 0.62, 0.79, 0.91, 1.0]) * (count - 1)).astype(int)
+
+
 def _change(solution: Solution, media: Media, waves: Waves, x: Array, y: Array) -> float:
     """How much a finer rule changes the field: at every depth, on a few x across the window."""
-    columns = x.argsort()[(_PROBES * (x.size - 1)).astype(int)]
+    columns = x.argsort().take(_probes(x.size))
     row = int(abs(y).argmin()) if y.size > 1 else 0
-    again = add_up(media, waves, solution.depths.nodes, x[columns], y[row : row + 1])[0][:, 0]
+    again = add_up(media, waves, solution.depths.nodes, x.take(columns), y[row : row + 1])[0][:, 0]
     if solution.factors is None:
-        return largest(again - solution.values[:, row, columns])
+        return largest(again - solution.values[:, row].take(columns, 1))
     factors = solution.factors[:, row : row + 1, columns]
     return largest(again - (solution.values[..., columns] * factors).sum(axis=0))
 
@@ -107,7 +112,12 @@ def solve(
         k, across = media.k, media.k * y
         depths = Compressed.in_depth(media, media.depth(z), sine, tol / (8 * _LEBESGUE * assumed))
         window = Window(
-            k * x_range[0], k * x_range[1], across, depths.nodes, media.depth(beam.focus[2])
+            k * x_range[0],
+            k * x_range[1],
+            across,
+            depths.nodes,
+            media.depth(beam.focus[2]),
+            -depths.nodes.min(initial=0.0),
         )
         waves = _waves(beam, media, window, aim, closed_form)
         along = place_x(k, waves.band, tol / (8 * assumed))
@@ -127,7 +137,7 @@ def solve(
         quadrature = waves.error or 0.0
         if waves.error is None or media.is_rough:
             finer = media_for(stack, beam, aim / 8) if media.is_rough else media
-            check = _waves(beam, finer, window, aim / (1 if waves.error else 200), closed_form)
+            check = _waves(beam, finer, window, aim / (1 if waves.error else 50), closed_form)
             quadrature += 2 * _change(solution, finer, check, along.nodes, across)
         # A beam that resolves a very narrow mode feels the last bit of its angle.
         rounding = ROUNDING + 2e-16 * mass * sine / beam._scales[1]

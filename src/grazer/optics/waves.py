@@ -4,7 +4,7 @@ envelope(x, y, z) = Σ_i 𝓔(z, θ_i) exp(i rates[i] x) Σ_r weights[r, i] side
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,7 @@ class Window(NamedTuple):
     y: Array
     depths: Array  # from the surface
     focus_depth: float
+    height: float  # of the highest point above the surface
 
 
 class Waves(NamedTuple):
@@ -46,31 +47,25 @@ def check_not_vertical(steepest: float, sideways: float) -> None:
         )
 
 
-def _add_waves(functions: Array, rates: Array, weights: Array, factors: Array, x: Array) -> Array:
-    out = np.zeros((len(functions), x.size), complex)
+def _add_waves(
+    functions: Array, rates: Array, weights: Array, factors: Array, x: Array, out: Array
+) -> None:
     seconds = 2e-10 * rates.size * x.size * (len(functions) + 20)
     arguments = functions, rates, np.ascontiguousarray(weights), factors, x, out
     in_parts(sums.add_waves, -(-x.size // WIDTH), seconds, *arguments)
-    return out
-
-
-def _mode_functions(
-    media: Media, waves: Waves, depths: Array, rank: int
-) -> Iterator[tuple[slice, Array]]:
-    for part in batches(waves.sines.size, depths.size * rank):
-        yield part, media.mode_functions(waves.sines[part], depths)
 
 
 def planes_of(
     media: Media, waves: Waves, depths: Array, x: Array, rank: int
 ) -> tuple[Array, float]:
     """planes[r, z, x], the sums over θ that multiply each sideways factor, and the largest |𝓔|."""
-    planes, strength = np.zeros(()), 0.0
+    planes, strength = np.zeros((rank * depths.size, x.size), complex), 0.0
     ones = np.ones((1, max(x.size, waves.sines.size)), complex)
-    for part, functions in _mode_functions(media, waves, depths, rank):
+    for part in batches(waves.sines.size, len(planes)):
+        functions = media.mode_functions(waves.sines[part], depths)
         strength = max(sums.largest(functions), strength)
-        stacked = (functions * waves.weights[:rank, None, part]).reshape(rank * depths.size, -1)
-        planes = planes + _add_waves(stacked, waves.rates[part], ones, ones[:, : x.size], x)
+        stacked = (functions * waves.weights[:rank, None, part]).reshape(len(planes), -1)
+        _add_waves(stacked, waves.rates[part], ones, ones[:, : x.size], x, planes)
     return planes.reshape(rank, depths.size, x.size), strength
 
 
@@ -84,12 +79,11 @@ def _row(
     media: Media, waves: Waves, depths: Array, x: Array, y: Array
 ) -> tuple[Array, float, Array]:
     factors, neglected = waves.sideways(x, y)
-    total, strength = None, 0.0
-    for part, functions in _mode_functions(media, waves, depths, 1):
+    total, strength = np.zeros((depths.size, x.size), complex), 0.0
+    for part in batches(waves.sines.size, depths.size):
+        functions = media.mode_functions(waves.sines[part], depths)
         strength = max(sums.largest(functions), strength)
-        block = _add_waves(functions, waves.rates[part], waves.weights[:, part], factors[:, 0], x)
-        total = block if total is None else np.add(total, block, out=total)
-    assert total is not None
+        _add_waves(functions, waves.rates[part], waves.weights[:, part], factors[:, 0], x, total)
     return total[:, None], strength, neglected
 
 
