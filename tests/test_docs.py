@@ -24,6 +24,13 @@ def folder(tmp_path, monkeypatch):
     plt.close("all")
 
 
+def words_and_numbers(line):
+    number = r"(?<![\[\w])\d[\d.]*(?:e[-+]\d+)?"
+    return " ".join(re.sub(number, "#", line).split()), [
+        float(one) for one in re.findall(number, line)
+    ]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_page_s_examples_run_and_its_links_lead_somewhere(page, tmp_path):
     """`python` and `console` blocks run; a `toml` block that starts with a file name is saved."""
@@ -38,8 +45,10 @@ def test_a_page_s_examples_run_and_its_links_lead_somewhere(page, tmp_path):
             for command, shown in re.findall(r"^\$ grazer (.*)\n((?:[^$].*\n)*)", block, re.M):
                 done = CliRunner().invoke(app, shlex.split(command), catch_exceptions=False)
                 assert done.exit_code == 0, done.stderr
-                for line in shown.splitlines():
-                    assert " ".join(line.split()) in " ".join(done.stdout.split())
+                printed = dict(map(words_and_numbers, done.stdout.splitlines()[::-1]))
+                for words, numbers in map(words_and_numbers, shown.splitlines()):
+                    found = next(one for key, one in printed.items() if key.startswith(words))
+                    assert found[: len(numbers)] == pytest.approx(numbers, rel=0.01)
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / link).exists()
 

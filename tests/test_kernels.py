@@ -58,6 +58,16 @@ def test_reflect(is_p, roughness):
     assert_allclose(out**0.5, abs(expected), atol=1e-13)
 
 
+@pytest.mark.parametrize("materials", [2, 5, 9])
+def test_reflect_shares_roots_between_layers_of_one_material(materials):
+    kinds = np.random.default_rng(materials).integers(1, materials + 1, 300)
+    chi, edges, out = np.append(0, kinds * (-3e-6 + 1e-8j)), np.arange(300) * 90.0, np.empty(37)
+    layers.reflect(np.arcsin(SINES.real), table_of(chi, edges, False), np.zeros(300), out, 0, 37)
+    assert_allclose(
+        out**0.5, abs(twins.amplitudes(SINES, twins.media(chi, edges, False))[2, 0]), atol=1e-11
+    )
+
+
 @each_polarization
 @pytest.mark.parametrize("height", [0, 3e-4j])
 def test_amplitudes_and_mode_functions(is_p, height):
@@ -164,11 +174,11 @@ def test_sideways_series(angle):
 
 def test_a_ray_s_round_trip_follows_snell_s_law_and_ends_in_an_absorber():
     chi, out = np.array([-4e-6, -3e-5 + 5e-6j, 0j]), np.empty((2, 64))
-    trip, count = rays.guide(
+    trip, dark, count = rays.guide(
         chi, np.array([0, 7e3, 1e6]), np.array([7e3, 993e3, 1e4]), 3e-3, 1e-4, out
     )
     assert trip == pytest.approx(2 * 7e3 / np.sqrt(9e-6 - 4e-6), rel=1e-4)
-    assert 0 < out[0, :count].min() < out[0, :count].max() < 9e3
+    assert 0 < out[0, :count].min() < out[0, :count].max() < dark < 9e3
 
 
 def test_bloch_steps():

@@ -247,6 +247,7 @@ class Experiment(Frozen):
             raise self._origin.error(
                 (), "There is no [optimize] table. 'grazer init' writes an example."
             )
+        self._run()  # for the warnings about its input
         options: Data = {"layer": self._document.output.layer} | table.given()
         known = building.materials(self._document, self._origin)
         with self._origin.at("optimize"):

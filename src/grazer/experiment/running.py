@@ -114,7 +114,9 @@ class Run:
         output, beam, bottom = self.document.output, self.beam, float(self.stack._arrays.depths[-1])
         margin = max(0.3 * bottom, min(math.pi / (beam._k * max(beam.angle, 1e-3)), 5e-8))
         ends = {"z": (-1.5 * margin, bottom + margin * (1.5 if beam.side != "top" else 0.6))}
-        low, high = first_window(self.stack, beam, np.array([0.0, min(bottom, 1e-7)]))
+        low, high = first_window(
+            self.stack, beam, np.array([bottom if beam.side != "top" else 0.0])
+        )
         if self.has("layer"):
             high = max(high, 2.5 * (self.enhancement.x - beam.focus[0]))
         ends["x"] = beam.focus[0] + low, beam.focus[0] + high + 0.25 * (high - low)

@@ -21,7 +21,7 @@ from grazer.units import eV, mrad, nm
 
 _DOWNLOAD = """
 const link = document.createElement("a");
-link.href = URL.createObjectURL(new Blob([file.text], {type: "application/toml"}));
+link.href = URL.createObjectURL(new Blob([text], {type: "application/toml"}));
 link.download = "experiment.toml";
 link.click();
 """
@@ -111,7 +111,7 @@ class Page:
             for key, dial in _DIALS.items()
         }
         self._figures, self._message = _text(), _text(css_classes=["message"])
-        self._file = models.PreText(visible=False, disable_math=True)
+        self._file = models.CustomJS(args={"text": ""}, code=_DOWNLOAD)
         mode, optimise, download = (
             models.Button(label=label, **wide) for label in ("First mode", "Optimise", "Download")
         )
@@ -121,7 +121,7 @@ class Page:
             slider.on_change("value", self._on(functools.partial(self._slide, key)))
         mode.on_click(lambda: self._try(lambda now: now.with_values({"beam.angle": "mode 1"})))
         optimise.on_click(self._optimise)
-        download.js_on_click(models.CustomJS(args={"file": self._file}, code=_DOWNLOAD))
+        download.js_on_click(self._file)
         heading = _text(
             text=f"<h2 style='margin:0'>{html.escape(experiment.title or 'grazer')}</h2>"
         )
@@ -133,7 +133,6 @@ class Page:
             *self._sliders.values(),
             buttons,
             self._message,
-            self._file,
         ]
         columns: list[Any] = [
             models.Column(children=controls, styles={"flex": "1 1 300px", "min-width": "0"}),
@@ -224,7 +223,7 @@ class Page:
         if not dragged:
             self._stack.value = str(view.experiment.stack)
         self._set_dials(dragged)
-        self._file.text = view.experiment.to_toml()
+        self._file.args = {"text": view.experiment.to_toml()}
         card = "background:#eef3f9;padding:5px 10px;margin:0 6px 6px 0;display:inline-block"
         self._figures.text = "".join(
             f"<span style='{card}'>{html.escape(label)}<br><b "

@@ -37,7 +37,7 @@ class View(NamedTuple):
             figures = run.figures([name for name in _SHOWN if run.has(FIGURES[name].need)])
             x, z = (
                 np.linspace(one[0], one[-1], size)
-                for one, size in zip(run.axes(), (400, 240), strict=True)
+                for one, size in zip(run.axes(), (300, 200), strict=True)
             )
             intensity = abs(field(stack, beam, x, beam.focus[1], z, tol=1e-4)) ** 2
             curve = rocking_curve(stack, beam)

@@ -143,11 +143,13 @@ def expand_rows(
                     two = two + value * weights[2 * m + 1]
                 keep(out, row * columns + j, one)
                 keep(out, other * columns + j, two)
-            for j in range(whole, columns):
-                out[row, j] = out[other, j] = 0j
-                for which in range(other - row + 1):
-                    for m in range(order):
-                        out[row + which, j] += values[node + m, j] * weights[2 * m + which]
+            if whole < columns:
+                one, two = spread(0.0), spread(0.0)
+                for m in range(order):
+                    value = load(values, (node + m) * columns + whole, columns - whole)
+                    one, two = one + value * weights[2 * m], two + value * weights[2 * m + 1]
+                store(out, row * columns + whole, columns - whole, one)
+                store(out, other * columns + whole, columns - whole, two)
 
 
 @kernel

@@ -14,7 +14,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from grazer.kernels import vector_math
 from grazer.kernels.vector_math import VECTOR, WIDTH, Real
@@ -112,17 +112,17 @@ def _at_least(a: Pair, floor: Pair) -> Pair:
 
 
 def _define(operation: Any, formula: Callable[[Pair, Pair], Pair]) -> None:
-    def typer(_: Any, a: Any, b: Any) -> Any:
-        return _lowered(formula, a, b)
+    """Typed and lowered directly: `overload` would compile a function for every pair of types."""
 
-    emit = intrinsic(typer)
+    @type_callable(operation)
+    def _(_: Any) -> Any:
+        return lambda a, b: _LANES if _LANES in (a, b) else None
 
-    @overload(operation, jit_options={"forceinline": True})
-    def _(a: Any, b: Any) -> Any:
-        def apply(a: Any, b: Any) -> Any:
-            return emit(a, b)
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _lowered(formula, *signature.args)[1](context, builder, signature, values)
 
-        return apply if _LANES in (a, b) else None
+    for kinds in ((_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)):
+        lower_builtin(operation, *kinds)(lower)
 
 
 _define(operator.add, lambda a, b: (a[0] + b[0], a[1] + b[1]))

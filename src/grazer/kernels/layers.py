@@ -30,7 +30,7 @@ Real = NDArray[np.float64]
 Index = NDArray[np.int64]
 
 _Q, _DOWN, _UP, _CROSSING, _ROW = 0, WIDTH, 2 * WIDTH, 3 * WIDTH, 4 * WIDTH
-_BATCH = 16 * WIDTH
+_BATCH, _SLOTS = 16 * WIDTH, 6
 # The sine that stands for angle 0, where the field is a limit.
 LEAST_SINE = 1e-30
 # What `mode_functions` returns: the scalar solved for (E for s, H for p); the electric field along
@@ -58,22 +58,33 @@ def reflect(
 ) -> None:
     """|r|² by Parratt's recursion, with a Névot-Croce factor on each rough interface."""
     last = len(media) - 1
-    state = np.empty(6 * _BATCH, np.complex128)
+    state = np.empty((4 + _SLOTS) * _BATCH, np.complex128)
     squares, ratios, trips, blurs = 0, _BATCH, 2 * _BATCH, 3 * _BATCH
-    own, lower = 4 * _BATCH, 5 * _BATCH
+    held = np.empty(_SLOTS, np.int64)  # whose q each slot holds: most stacks have few materials
     # Each step is its own short loop over angles. One long loop would wait on its own results.
     for first in range(start, stop, _BATCH):
         count = min(_BATCH, stop - first)
         for i in range(0, count, WIDTH):
             s = at_least(sine(load(angles, first + i, count - i)), LEAST_SINE)
+            keep(state, 4 * _BATCH + i, s)  # slot 0 is the vacuum's
             keep(state, squares + i, s * s)
             keep(state, ratios + i, spread(0.0))
             keep(state, trips + i, spread(1.0))
+        own = filled = 0
         for j in range(last, -1, -1):
-            own, lower = lower, own
+            lower, slot = own, 0 if j == 0 and media[0, 0] == 0 else -1
             chi, floor = media[j, 0], media[j, 3].real
-            for i in range(0, count, WIDTH):
-                keep(state, own + i, root(at_least(fetch(state, squares + i) + chi, floor)))
+            for other in range(1, min(filled + 1, _SLOTS)):
+                if slot < 0 and j > 0 and held[other] < last and media[held[other], 0] == chi:
+                    slot = other
+            is_new = slot < 0
+            while slot < 0 or (is_new and (4 + slot) * _BATCH == lower):
+                slot, filled = 1 + filled % (_SLOTS - 1), filled + 1
+            own = (4 + slot) * _BATCH
+            if is_new:
+                held[slot] = j
+                for i in range(0, count, WIDTH):
+                    keep(state, own + i, root(at_least(fetch(state, squares + i) + chi, floor)))
             if j == last:
                 continue
             is_rough, blur = roughness[j] > 0, 2 * roughness[j] ** 2

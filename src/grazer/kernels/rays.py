@@ -13,10 +13,11 @@ _OPAQUE = 5.0  # e-foldings of the amplitude
 @kernel
 def guide(
     chi: Complex, tops: Real, thickness: Real, angle: float, divergence: float, out: Real
-) -> tuple[float, int]:
-    """The length of a round trip through the layers that light reaches, and how many samples.
+) -> tuple[float, float, int]:
+    """A round trip's length through the lit layers, the depth where light ends, and a count.
 
-    out[0] becomes depths that sample those layers. out[1] becomes weights: the mean intensity,
+    out[0] becomes that many depths in those layers.
+    out[1] becomes weights: the mean intensity,
     times how far the modes that the beam excites could concentrate it by interfering.
     """
     sine, low, high = math.sin(angle), max(0.0, angle - 1.5 * divergence), angle + 1.5 * divergence
@@ -42,4 +43,4 @@ def guide(
         while passed + clear[layer] < place:
             passed, layer = passed + clear[layer], layer + 1
         out[0, i], out[1, i] = tops[layer] + place - passed, 2 * (1.5 + modes) / count
-    return trip, count
+    return trip, total if loss >= _OPAQUE else math.inf, count

@@ -82,6 +82,7 @@ class _Guide(NamedTuple):
     """The layers that light reaches, as far as the peak search needs them."""
 
     round_trip: float  # along x, down through them and back
+    dark: float  # the depth along the wave where light ends
     depths: Array  # to watch for light that is still inside
     weights: Array  # on the intensities there: their sum bounds any later peak
 
@@ -93,15 +94,15 @@ def _guide(stack: Stack, beam: Beam) -> _Guide:
     chi = (chi[:-1] - (chi[-1].real if beam.side == "substrate" else 0))[order]
     tops, thickness = flat.depths[:-1][order], k * flat.thickness[order]
     out = np.empty((2, _MOST_WATCHED))
-    trip, count = rays.guide(chi.copy(), k * tops, thickness, beam.angle, divergence, out)
-    return _Guide(trip / k, out[0, :count] / k, out[1, :count])
+    trip, dark, count = rays.guide(chi.copy(), k * tops, thickness, beam.angle, divergence, out)
+    return _Guide(trip / k, dark / k, out[0, :count] / k, out[1, :count])
 
 
 def first_window(
-    stack: Stack, beam: Beam, z: Array, round_trip: float = 0.0
+    stack: Stack, beam: Beam, z: Array, guide: _Guide | None = None
 ) -> tuple[float, float]:
     """Where, from the focus, the beam's rays meet the surface and reach these depths."""
-    size, divergence = beam._scales[:2]
+    (size, divergence), guide = beam._scales[:2], guide or _guide(stack, beam)
     bottom = float(stack._arrays.depths[-1])
     flipped = beam.side == "substrate"
     focus = bottom - beam.focus[2] if flipped else beam.focus[2]
@@ -110,14 +111,17 @@ def first_window(
     angles = max(centre - 3 * divergence, centre / 3), centre, min(centre + 3 * divergence, 1.57)
     hits = [-focus / math.tan(angle) for angle in angles]
     half = 2.5 * size / math.sin(centre)
-    before, after = (one / math.tan(centre) for one in (min(0, *depths), 2 * max(0, *depths)))
-    return min(hits) - half + before, max(hits) + 1.2 * half + max(after, round_trip)
+    before, after = (
+        one / math.tan(centre)
+        for one in (min(0, *depths), 2 * min(max(0, *depths), 3 * guide.dark))
+    )
+    return min(hits) - half + before, max(hits) + 1.2 * half + max(after, guide.round_trip)
 
 
 def ridge(stack: Stack, beam: Beam, z: Array, tol: float, y: float = 0.0) -> Ridge:
     """The window grows until the light that is left in the stack cannot make a higher peak."""
     guide = _guide(stack, beam)
-    low, high = first_window(stack, beam, z, guide.round_trip)
+    low, high = first_window(stack, beam, z, guide)
     watched, divergence_y = np.concatenate([z, guide.depths]), beam._scales[3]
     for growth in range(_MOST_GROWTH + 1):
         along = _EvenPanels(low, high)
