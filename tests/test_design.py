@@ -81,6 +81,12 @@ def test_the_known_optima_from_any_start(seed, waist, best, layers, angle):
     assert (found.sensitivity.change_up < 0).all()
 
 
+def test_a_rough_design_is_a_summit_of_the_rough_stack():
+    found = gz.optimize(ROUGH, BEAM, vary=FOUR_PARAMETERS)
+    assert found.value == pytest.approx(gz.enhancement(found.stack, found.beam).intensity, rel=1e-5)
+    assert abs(found.sensitivity.gradient * found.sensitivity.step).max() < 1e-3
+
+
 def test_a_narrow_mode_is_not_lost_among_broad_ones():
     stack, beam = (
         gz.Stack.parse("Pd 3.6 nm / C 21.5 nm / 57Fe 1 nm / C 22 nm / Pd"),

@@ -259,6 +259,17 @@ def test_each_validity_check_can_fail(beam, width, name):
     assert any(name in str(one.message) for one in caught)
 
 
+@pytest.mark.parametrize("widths", [1, 4, 25])
+def test_a_weak_detuned_pulse_excites_by_its_spectrum_at_the_line(widths):
+    on, off = (
+        gz.excite(CAVITY, detuned(n * meV / HBAR), gz.Pulse(photons=1e6, bandwidth=meV))
+        for n in (0, widths)
+    )
+    assert off.peak_excited_fraction / on.peak_excited_fraction == pytest.approx(
+        2.0 ** (-4 * widths**2), rel=1e-4, abs=1e-11
+    )
+
+
 def test_a_beam_far_off_the_line_is_refused():
     with pytest.raises(gz.InputError, match="off the 57Fe transition"):
         gz.excite(

@@ -305,6 +305,21 @@ def test_reading_an_orso_model():
         gz.Stack.from_orso("stack: Si | Pt 2 | air")
 
 
+def test_a_layer_made_resonant_keeps_its_fitted_density(tmp_path):
+    (tmp_path / "m.yaml").write_text(
+        "{stack: air | Fe 2 | Si, materials: {Fe: {mass_density: 7}}, globals: {roughness: 0}}"
+    )
+    stack = gz.Stack.from_orso(tmp_path / "m.yaml", {"Fe": gz.Material("57Fe", enrichment=0.5)})
+    assert stack.layers[0].material.resonant_density == pytest.approx(
+        gz.Material("Fe", 7000).atom_density / 2
+    )
+
+
+def test_a_material_given_under_the_wrong_name_warns():
+    with pytest.warns(gz.ValidityWarning, match="no effect"):
+        gz.Stack.parse(CAVITY, {"Fe": gz.Material("57Fe", enrichment=0.5)})
+
+
 def test_an_orso_mixture_keeps_its_mass_and_its_nuclei():
     model = """{stack: air | a 2 | b, globals: {roughness: 0},
         composits: {a: {composition: {Fe: 0.5, Ni: 0.5}},

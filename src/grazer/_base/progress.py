@@ -31,3 +31,11 @@ def progress_bar(title: str, wanted: bool | Report = True) -> Iterator[Report]:
             console.out(f"{title}: {done}/{total}", highlight=False)
 
     yield log
+
+
+def spinner(title: str) -> contextlib.AbstractContextManager[object]:
+    """Shown on a terminal only."""
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    return console.status(title) if console.is_terminal else contextlib.nullcontext()

@@ -133,6 +133,8 @@ def unit_factor(unit: str, dimension: str, name: str) -> float:
         if factor is not None:
             return float(factor)
     hint = "Give a plain number." if dimension == "number" else _did_you_mean(unit, known)
+    if len(cases := [one for one in known if one.lower() == unit.lower()]) > 1:
+        hint = f"Did you mean {cases[0]!r} or {cases[1]!r}?"
     raise InputError(f"{name}: {unit[:40]!r} is not a unit of {dimension}. {hint}")
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import xarray as xr
 from numba.core import event
 
-from grazer._base.progress import progress_bar
+from grazer._base.progress import progress_bar, spinner
 from grazer._base.quantity import pretty
 from grazer.cli.output import print_json, print_table, printable
 from grazer.design.optimize import Design
@@ -49,8 +49,9 @@ def compile_notice() -> Iterator[None]:
 def _save_run(
     experiment: Experiment, out: Path, design: Design | None = None
 ) -> tuple[xr.Dataset, list[str]]:
-    result = experiment.run()
-    images = pictures.of_run(result, experiment.stack, experiment.beam)
+    with spinner("computing"):
+        result = experiment.run()
+        images = pictures.of_run(result, experiment.stack, experiment.beam)
     files = {}
     if design is not None:
         files = experiment._files("best.toml")

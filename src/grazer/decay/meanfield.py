@@ -61,7 +61,10 @@ def mean_field(
     `isomer_shift` and `broadening` (a pure dephasing) are as in `spectrum`.
     """
     sheets = Sheets(stack, q.scalar(angle, "angle", q.ANGLE), polarization, energy)
-    area, line = q.scalar(pulse_area, "pulse_area", q.Range("number", 0.0, 1e6, ())), sheets.line
+    area, line = (
+        q.scalar(pulse_area, "pulse_area", q.Range("angle", 0.0, 1e6, ("rad",))),
+        sheets.line,
+    )
     if time is None:
         time = np.linspace(0, line.lifetime, 1001)
     times = axis(time, "time", q.DELAY._replace(low=0.0, high=1000 * line.lifetime)).values

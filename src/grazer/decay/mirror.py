@@ -99,7 +99,7 @@ class Mirror:
         ]
         marked = Stack(layers, media[-1], stack.substrate_roughness)
         # At resonance the index steps are some ten times the electronic ones.
-        self.media = Media(marked, line.energy, polarization, side, (self.tol / 100, sine + 0.02))
+        self.media = Media(marked, line.energy, polarization, side, (self.tol / 10, sine + 0.02))
         materials = marked._arrays.materials
         own = np.array([one.__dict__.get("_pole", math.nan) for one in materials])
         self.poles = np.unique(own[np.isfinite(own)])

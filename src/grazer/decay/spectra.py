@@ -110,7 +110,9 @@ class _Echo:
         self.prompt, self.residue = _tail(self.mirror, angles)
         self.strength = math.sqrt(shares @ abs(self.residue) ** 2)
         self.pole = -1j * (0.5 + self.strength)
-        rounding = 2e-15 * len(self.mirror.media.table) * _FAR * float(shares @ abs(self.prompt))
+        rounding = (
+            2e-15 * len(self.mirror.media.table) * _FAR * float(shares @ (abs(self.prompt) + 0.05))
+        )
         allowed = math.tau * self.mirror.tol * min(self.strength, 1.0) + rounding + 1e-300
         self.panels = panels.refine(
             lambda x: shares @ panels.unresolved(self._rest(x)),

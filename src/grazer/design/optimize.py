@@ -57,13 +57,15 @@ def _sensitivity(
     chosen = objective.chosen
     centre = np.array([one.of(stack, beam) for one in chosen])
 
-    def value(index: int, step: float, tol: float = 1e-7) -> tuple[float, float]:
+    fine = 1e-7 if stack._arrays.is_rough else 1e-9
+
+    def value(index: int, step: float, tol: float = 1e-6) -> tuple[float, float]:
         moved = centre.copy()
         moved[index] = np.clip(moved[index] + step, *chosen[index].allowed[1:3])
         return objective.value(*names.applied(stack, beam, chosen, moved), tol), moved[index]
 
-    score = objective.score(stack, beam, 1e-9, saturating=True)
-    nominal, gradient = objective.value(stack, beam, 1e-9), score.gradient()
+    score = objective.score(stack, beam, fine, saturating=True)
+    nominal, gradient = objective.value(stack, beam, fine), score.gradient()
     if not math.isclose(score.value, nominal, rel_tol=1e-6):  # the area theorem does not hold
         gradient = np.full(len(chosen), math.nan)
     steps = [
@@ -71,7 +73,7 @@ def _sensitivity(
         for one, here, step in zip(chosen, centre, steps, strict=True)
     ]
     for index in np.flatnonzero(np.isnan(gradient)).tolist():
-        low, high = (value(index, sign * steps[index] / 100, 1e-8) for sign in (-1, 1))
+        low, high = (value(index, sign * steps[index] / 100, fine) for sign in (-1, 1))
         gradient[index] = (high[0] - low[0]) / (high[1] - low[1])
     down, up = (
         [value(i, sign * step)[0] - nominal for i, step in enumerate(steps)] for sign in (-1, 1)
@@ -145,7 +147,9 @@ def _design(
         objective.name,
         {one.name: float(setting) for one, setting in zip(problem.varied, values, strict=False)},
         materials,
-        None if problem.max_dose is None else objective.doses(stack, beam, 1e-8)[0].value,
+        None
+        if problem.max_dose is None
+        else objective.doses(stack, beam, problem.final_tol)[0].value,
         problem.evaluations,
         table,
     )

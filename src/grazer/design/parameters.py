@@ -56,7 +56,10 @@ def parameter(name: str, stack: Stack, beam: Beam) -> Parameter:
     layers = [one for part in parts if (one := _layer(part, r"\.thickness", stack)) is not None]
     if len(layers) < len(parts):
         known = [*(f"layers[{i}].thickness" for i in range(min(len(stack.layers), 8))), *_BEAM]
-        raise InputError(f"Unknown parameter {name!r}. {_did_you_mean(name, known)}")
+        raise InputError(
+            f"Unknown parameter {name!r}. {_did_you_mean(name, known)} Only thicknesses and "
+            "the beam's angle, waist and focus can be varied; sweep the others."
+        )
     return Parameter(name, "thickness", tuple(layers), q.THICKNESS)
 
 

@@ -55,6 +55,16 @@ class Problem:
         self._spans = self._ends[:, 1] - self._ends[:, 0]
         self._allowed = np.array([one.allowed[1:3] for one in objective.chosen]).T
 
+    @property
+    def final_tol(self) -> float:
+        return 1e-6 if self.stack._arrays.is_rough else 1e-8
+
+    def smoothed(self) -> "Problem":
+        stack = Stack(
+            [layer._with(roughness=0.0) for layer in self.stack.layers], self.stack.substrate
+        )
+        return Problem(stack, self.beam, self.objective, self.limits, self.offsets, self.max_dose)
+
     def values(self, unit: Array) -> Array:
         """Every chosen parameter in SI, for one point or for rows of points."""
         varied = self._ends[:, 0] + unit * self._spans

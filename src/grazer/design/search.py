@@ -12,9 +12,8 @@ from grazer.design.guess import Guess
 from grazer.design.problem import Problem, spread_points
 from grazer.errors import ConvergenceError
 
-_ROUGH_TOL, _CLIMB_TOL, _FINAL_TOL = 3e-3, 3e-5, 1e-8
+_SCREEN_TOL, _CLIMB_TOL = 3e-3, 3e-5
 _STEP = 0.1  # of the unit cube, for the optimiser's first move
-_SLACK = 1e-6  # kept below the dose limit, so that a later run is within it too
 
 
 class Summit(NamedTuple):
@@ -43,7 +42,7 @@ def _candidates(problem: Problem, generator: np.random.Generator, effort: int) -
 
 def _summit(problem: Problem, point: Array, tol: float) -> Summit:
     margin = problem.margin(point, tol)
-    allowed = margin >= (0 if tol <= _FINAL_TOL else -100 * tol)
+    allowed = margin >= (0 if tol <= problem.final_tol else -100 * tol)
     return Summit(allowed, problem.height(point, tol) if allowed else margin, tuple(point))
 
 
@@ -78,7 +77,8 @@ def _climb(
     @functools.lru_cache(maxsize=1)
     def margins(scaled: tuple[float, ...]) -> tuple[Array, Array]:
         values, slopes = problem.margins_and_slopes(np.array(scaled) * _STEP, tol)
-        return values - _SLACK, _STEP * slopes
+        # A little below the limit, so that a later run is within it too.
+        return values - 100 * problem.final_tol, _STEP * slopes
 
     limit = {
         "type": "ineq",
@@ -86,7 +86,7 @@ def _climb(
         "jac": lambda x: margins(tuple(x))[1],
     }
     # Only an exact gradient and a smooth objective can be followed far below `tol`.
-    is_smooth = problem.objective.is_enhancement and problem.max_dose is None and tol <= _FINAL_TOL
+    is_smooth = problem.objective.is_enhancement and problem.max_dose is None and tol <= 1e-8
     try:
         found = minimize(
             cost,
@@ -121,7 +121,7 @@ def _neighbours(
         points[::2] = guess.tuned(points[::2])[0]
         groups.append(guess.on_each_mode(np.array(summit.point), 8 * effort))
     ranked = [
-        sorted((_summit(problem, one, _ROUGH_TOL) for one in group), reverse=True)
+        sorted((_summit(problem, one, _SCREEN_TOL) for one in group), reverse=True)
         for group in groups
     ]
     return [one for group in ranked for one in group[: (2 if group is ranked[0] else 4) * effort]]
@@ -129,24 +129,22 @@ def _neighbours(
 
 def _polished(problem: Problem, start: Summit) -> Summit:
     """To full accuracy. A slope too gentle to climb, as for a weak focus, ends on a bound."""
-    best = _climb(problem, start, _FINAL_TOL) or start
+    best = _climb(problem, start, problem.final_tol) or start
     for index, one in enumerate(problem.varied):
         for bound in (0.0, 1.0) if one.kind == "focus" else ():
             moved = _summit(
                 problem,
                 np.where(np.arange(len(best.point)) == index, bound, best.point),
-                _FINAL_TOL,
+                problem.final_tol,
             )
             if moved.is_allowed and moved.height > best.height - 1e-4 * abs(best.height):
-                trial = _climb(problem, moved, _FINAL_TOL) or moved
+                trial = _climb(problem, moved, problem.final_tol) or moved
                 best = trial if trial.height > best.height + 1e-7 * abs(best.height) else best
     return best
 
 
-def search(problem: Problem, seed: int, effort: int, step: Callable[[], None]) -> Summit:
+def _summits(problem: Problem, seed: int, effort: int, step: Callable[[], None]) -> list[Summit]:
     """Climbs start from the best candidates that lie apart, until the rest are far below."""
-    if not problem.varied:
-        return _summit(problem, np.empty(0), _FINAL_TOL)
     generator, size = np.random.default_rng(seed), len(problem.varied)
     points = _candidates(problem, generator, effort)
     visited: list[Summit] = []
@@ -158,7 +156,7 @@ def search(problem: Problem, seed: int, effort: int, step: Callable[[], None]) -
         if start.height > -math.inf and (reached := _climb(problem, start, _CLIMB_TOL, summits)):
             summits.append(reached)
 
-    for start in sorted((_summit(problem, point, _ROUGH_TOL) for point in points), reverse=True):
+    for start in sorted((_summit(problem, point, _SCREEN_TOL) for point in points), reverse=True):
         is_far_below = (
             problem.objective.function is None
             and summits
@@ -178,9 +176,29 @@ def search(problem: Problem, seed: int, effort: int, step: Callable[[], None]) -
             climb(start)
         if max(summits).height <= before.height + 1e-3 * abs(before.height):
             break
-    top, finalists = max(summits), list[Summit]()
-    for one in sorted(summits, reverse=True)[:4]:
-        is_new = all(math.dist(one.point, other.point) > 0.05 for other in finalists)
-        if is_new and one.height >= top.height - 2e-3 * abs(top.height):
-            finalists.append(one)
-    return max(_polished(problem, one) for one in finalists)
+    return summits
+
+
+def _leading(summits: list[Summit], within: float) -> list[Summit]:
+    top, found = max(summits), list[Summit]()
+    for one in sorted(summits, reverse=True):
+        is_new = all(math.dist(one.point, other.point) > 0.05 for other in found)
+        if is_new and one.height >= top.height - within * abs(top.height):
+            found.append(one)
+    return found[:4]
+
+
+def search(problem: Problem, seed: int, effort: int, step: Callable[[], None]) -> Summit:
+    if not problem.varied:
+        return _summit(problem, np.empty(0), problem.final_tol)
+    if not problem.stack._arrays.is_rough or problem.objective.function is not None:
+        summits = _summits(problem, seed, effort, step)
+    else:  # a rough stack costs a hundred times more, and has its summits near the smooth one's
+        smooth, guess, summits = problem.smoothed(), Guess(problem), []
+        for one in _leading(_summits(smooth, seed, effort, step), 0.1 * effort):
+            points = [np.array(one.point)]
+            points += list(guess.on_each_mode(points[0], 3)) if guess.is_possible else []
+            start = max(_summit(problem, point, _SCREEN_TOL) for point in points)
+            summits.append(_climb(problem, start, _CLIMB_TOL) or start)
+        problem.evaluations += smooth.evaluations
+    return max(_polished(problem, one) for one in _leading(summits, 2e-3))

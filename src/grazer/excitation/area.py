@@ -26,6 +26,11 @@ class Drive:
         self.line, self.beam, self.pulse = transition(line), as_beam(beam), as_pulse(pulse)
         self.duration, self.bandwidth = pulse._widths(beam.energy)
         self.photons = pulse._photon_number(beam.energy)
+        if pulse.energy and self.photons < 100:
+            _warn(
+                f"The pulse has {self.photons:.3g} photons. Its energy is that of the whole "
+                "pulse, not of one photon."
+            )
         offset = beam.energy - self.line.energy
         self.detuning = 0.0 if abs(offset) < 1e-14 * beam.energy else offset / HBAR
         self._check_detuning(HBAR * abs(self.detuning))

@@ -36,7 +36,8 @@ class Response:
         shots = [Shot(self.drive, one, self.is_damped) for one in self.drive.envelopes]
         until = self._fullest_moment(shots, tol) if self.is_damped else 1.0
         self.readout_time = shots[0].envelope.start + until * shots[0].length
-        count = 8
+        # Far off the line, the response is what rounding leaves of a sum that cancels.
+        count, floors = 8, (1e-3 * shots[0].total_area) ** np.array([2, 1])
         while count <= 2048:
             nodes = chebyshev.chebpts1(count)
             scales = self._top * (1 + nodes) / 2
@@ -44,7 +45,9 @@ class Response:
             to_series = chebyshev.chebvander(nodes, count - 1) * (2 / count)
             to_series[:, 0] /= 2
             series = (states / [scales**2, scales]) @ to_series
-            allowed = np.minimum(abs(series).max(axis=(0, 2)), [self._top**-2, 1 / self._top])
+            allowed = np.minimum(
+                abs(series).max(axis=(0, 2)) + floors, [self._top**-2, 1 / self._top]
+            )
             if (abs(series[..., -3:]).max(axis=(0, 2)) <= tol * allowed).all():
                 self._excited, self._coherence = series[:, 0].real.T, series[:, 1].T
                 return

@@ -304,8 +304,7 @@ class Experiment(Frozen):
         return axes
 
     def _sweep_figures(self, names: Sequence[str] | None) -> dict[str, tuple[str, str]]:
-        with _collecting():
-            run = self._run()
+        run = self._run()
         if isinstance(names, str):
             names = [names]
         if not names and self._document.sweep:

@@ -11,6 +11,7 @@ import xarray as xr
 from grazer._base import quantity as q
 from grazer._base.arrays import Array, axis, check_size, figure
 from grazer.decay import collective_line, mean_field, spectrum, time_spectrum
+from grazer.decay.mirror import in_widths
 from grazer.errors import InputError, _warn
 from grazer.excitation import validity
 from grazer.excitation.dose import BUDGET, dose, layer_doses
@@ -19,11 +20,13 @@ from grazer.experiment.schema import Document
 from grazer.light.beam import Beam
 from grazer.light.pulse import AnyPulse
 from grazer.optics.budget import power_budget
-from grazer.optics.enhancement import Enhancement, enhancement, first_window, ridge
+from grazer.optics.enhancement import Enhancement, enhancement, first_window, lit_depth, ridge
 from grazer.optics.focused import checked, field
 from grazer.optics.modes import rocking_curve
 from grazer.optics.plane import reachable, reflectivity
 from grazer.sample.stack import Stack
+
+_SPECTRUM_TOL = 1e-4  # ample for plots and counts, and much faster for rough stacks
 
 
 class Run:
@@ -79,7 +82,13 @@ class Run:
     def delayed(self, time: Any) -> xr.Dataset:
         window = self.document.decay.window if self.document.decay else None
         return time_spectrum(
-            self.stack, self.beam, time, pulse=self._pulse, window=window, **self.line_options
+            self.stack,
+            self.beam,
+            time,
+            pulse=self._pulse,
+            window=window,
+            tol=_SPECTRUM_TOL,
+            **self.line_options,
         )
 
     @functools.cached_property
@@ -111,15 +120,15 @@ class Run:
 
     def axes(self) -> tuple[Array, Array]:
         """x and z of the maps."""
-        output, beam, bottom = self.document.output, self.beam, float(self.stack._arrays.depths[-1])
-        margin = max(0.3 * bottom, min(math.pi / (beam._k * max(beam.angle, 1e-3)), 5e-8))
+        output, beam = self.document.output, self.beam
+        bottom = lit_depth(self.stack, beam)
+        period = min(math.pi / (beam._k * max(beam.angle, 1e-3)), 5e-8)
+        margin = max(0.3 * bottom, period)
         ends = {"z": (-1.5 * margin, bottom + margin * (1.5 if beam.side != "top" else 0.6))}
-        low, high = first_window(
-            self.stack, beam, np.array([bottom if beam.side != "top" else 0.0])
-        )
-        if self.has("layer"):
-            high = max(high, 2.5 * (self.enhancement.x - beam.focus[0]))
-        ends["x"] = beam.focus[0] + low, beam.focus[0] + high + 0.25 * (high - low)
+        low, high = first_window(self.stack, beam, np.array(ends["z"]) / 2)
+        if self.has("layer") and self.enhancement.amplitude > 0.01:
+            high = max(high, 4 * (self.enhancement.x - beam.focus[0]))
+        ends["x"] = beam.focus[0] + low, beam.focus[0] + high
         counts = {
             name: q.integer(getattr(output, f"{name}_points"), f"{name}_points", 2, 10**7)
             for name in "xz"
@@ -229,21 +238,25 @@ SWEPT_BY_DEFAULT = (
 def _decay(run: Run) -> dict[str, xr.DataArray]:
     table, beam = run.document.decay, run.beam
     assert table is not None
-    detuning = None
+    line, detuning = run.stack._resonant(beam.energy)[0], None
+    if beam.side != "top":
+        _warn("The collective line and the mean field are only computed for a beam from the top.")
     if table.detuning is not None:
         if len(table.detuning) != 2:
             raise InputError(
                 "[decay] detuning takes its start and end in natural widths: [-100, 100]."
             )
-        start, stop = (q.scalar(end, "detuning", q.REAL) for end in table.detuning)
+        start, stop = (in_widths(end, "detuning", line) for end in table.detuning)
         detuning = np.linspace(start, stop, 1001)
-    lifetime = run.stack._resonant(beam.energy)[0].lifetime
+    lifetime = line.lifetime
     end = lifetime if table.window is None else axis(table.window, "window", q.DELAY).values.max()
     # Dense at the start, where a superradiant decay is over in a hundredth of the lifetime.
     times = min(end, 30 * lifetime) * np.linspace(0, 1, 501) ** 2
     delayed = run.delayed(times)
     parts = {
-        "spectrum": spectrum(run.stack, beam, detuning, **run.line_options).reflectivity,
+        "spectrum": spectrum(
+            run.stack, beam, detuning, tol=_SPECTRUM_TOL, **run.line_options
+        ).reflectivity,
         "delayed_intensity": delayed.intensity,
     }
     if run.has("pulse"):

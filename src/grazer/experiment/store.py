@@ -1,6 +1,7 @@
 """Writing files: atomically, and only over files that grazer wrote."""
 
 import contextlib
+import errno
 import hashlib
 import os
 import secrets
@@ -75,7 +76,8 @@ def write(folder: Path, files: Mapping[str, bytes], outdated: Iterable[str] = ()
             os.replace(draft, path)
     except OSError as error:
         raise InputError(
-            f"Cannot write to {folder}: {error.strerror or error}. Free some space, or choose "
+            f"Cannot write to {folder}: {error.strerror or error}. "
+            f"{'Free some space, or choose' if error.errno == errno.ENOSPC else 'Choose'} "
             "another place for the output. Earlier results are whole."
         ) from None
     finally:

@@ -98,6 +98,12 @@ def _guide(stack: Stack, beam: Beam) -> _Guide:
     return _Guide(trip / k, dark / k, out[0, :count] / k, out[1, :count])
 
 
+def lit_depth(stack: Stack, beam: Beam) -> float:
+    """The depth of the substrate, or less if the light ends well before it."""
+    bottom = float(stack._arrays.depths[-1])
+    return min(bottom, _guide(stack, beam).dark) if beam.side == "top" and bottom > 2e-7 else bottom
+
+
 def first_window(
     stack: Stack, beam: Beam, z: Array, guide: _Guide | None = None
 ) -> tuple[float, float]:

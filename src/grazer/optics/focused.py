@@ -22,7 +22,7 @@ def checked(stack: Stack, beam: Beam) -> tuple[Stack, Beam]:
         if (loss := -math.expm1(-absorption * beam.footprint)) > 1e-3:
             _warn(
                 f"The beam comes through {stack.substrate.name}, which is taken as lossless. In "
-                f"fact it absorbs {100 * loss:.2g} % over one footprint, and more on the way in."
+                f"fact it absorbs {100 * loss:.3g} % over one footprint, and more on the way in."
             )
     if stack.length is not None and beam.footprint > stack.length / 2:
         _warn(

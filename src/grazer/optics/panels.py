@@ -86,5 +86,5 @@ def refine(
         done, errors = done[~split], errors[~split]
     raise ConvergenceError(
         f"An integral has not converged with {limit:.2g} nodes. Raise tol, "
-        "move the window closer to the beam, or smooth any jump in the beam's spectrum."
+        "or for a beam, move the window closer or smooth any jump in its spectrum."
     )

@@ -43,7 +43,7 @@ def check_not_vertical(steepest: float, sideways: float) -> None:
     if steepest + 2 * sideways > math.pi / 2:
         raise ConvergenceError(
             "Part of this beam is at normal incidence, where the plane of incidence is not "
-            "defined. Lower the angle or the divergence."
+            "defined. Lower the angle; for a foil, use gz.forward_scattering and gz.count_rate."
         )
 
 

@@ -50,7 +50,7 @@ def png(figure: Figure, dpi: int = 130) -> bytes:
 
 
 def drawn(
-    draw: Callable[..., Any], title: str = "", left: float = 0.12, right: float = 0.97
+    draw: Callable[..., Any], title: str = "", left: float = 0.14, right: float = 0.97
 ) -> bytes:
     # Fixed margins: an automatic layout draws everything twice.
     figure = Figure((6.4, 4.0))
@@ -94,5 +94,6 @@ def of_sweep(result: xr.Dataset) -> dict[str, Picture]:
             drawn(functools.partial(plot.sweep, result, str(name)), left=0.14),
         )
         for name, values in result.data_vars.items()
-        if values.dtype.kind == "f" and values.notnull().any()
+        if values.dtype.kind == "f"
+        and (values.max() > values.min() or (values.size == 1 and values.notnull()))
     }

@@ -14,7 +14,7 @@ from grazer.light.beam import Beam
 from grazer.optics import modes
 from grazer.optics.focused import checked
 from grazer.sample.stack import Stack
-from grazer.units import eV, mrad, nm, ns
+from grazer.units import eV, mrad, nm
 
 __all__ = [
     "dose", "excitation", "field", "isotopes", "mean_field", "rocking_curve", "sensitivity",
@@ -42,10 +42,16 @@ def _variable(result: xr.Dataset | xr.DataArray, *names: str) -> xr.DataArray:
     """`result` itself, or the first of these variables that it has as an array."""
     if isinstance(result, xr.DataArray):
         return result
+    if not isinstance(result, xr.Dataset):
+        raise InputError(
+            f"Expected a result to plot, not {repr(result)[:60]}. Check the argument order."
+        )
     for name in names:
         if name in result and result[name].ndim:
             return result[name]
-    raise InputError(f"This result has no {names[-1]!r} to plot.")
+    raise InputError(
+        f"This result has no {names[0]!r} to plot. A run needs [pulse] or [decay] for it."
+    )
 
 
 def _scaled(values: Any, unit: str, label: str) -> tuple[np.ndarray, str]:
@@ -68,13 +74,21 @@ def _draw_layers(ax: Axes, stack: Stack) -> None:
     inches = ax.bbox.height / ax.figure.dpi
     limits = np.clip([top, *edges, bottom], top, bottom)
     names = ["vacuum", *(layer.material.name for layer in stack.layers), stack.substrate.name]
-    for name, (upper, lower) in zip(names, itertools.pairwise(limits), strict=True):
-        if (lower - upper) / (bottom - top) * inches > 0.12:
+    resonant = [1 + i for i, layer in enumerate(stack.layers) if layer.material.transition]
+    for index, (upper, lower) in enumerate(itertools.pairwise(limits)):
+        is_resonant = index in resonant and len(resonant) < 4 and lower > upper
+        if is_resonant or (lower - upper) / (bottom - top) * inches > 0.12:
             ax.text(
-                0.99, (upper + lower) / 2, _literal(name[:24]), transform=ax.get_yaxis_transform(),
-                color="w", fontsize=8, ha="right", va="center_baseline",
+                0.99,
+                (upper + lower) / 2,
+                _literal(names[index][:24]),
+                transform=ax.get_yaxis_transform(),
+                color="w",
+                fontsize=8,
+                ha="right",
+                va="center_baseline",
                 bbox={"facecolor": "k", "alpha": 0.35, "pad": 1, "linewidth": 0},
-            ).set_in_layout(False)  # fmt: skip
+            ).set_in_layout(False)
 
 
 def _map(
@@ -186,38 +200,51 @@ def spectrum(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _decades(ax: Axes, top: float, count: int) -> None:
-    if top > 0:
-        ax.set(yscale="log")
-        ax.set_ylim(max(ax.get_ylim()[0], top * 10.0**-count), 2 * top)
-    ax.margins(x=0)
+def _against_time(
+    ax: Axes, time: xr.DataArray, curves: list[xr.DataArray]
+) -> tuple[np.ndarray, float, str]:
+    """Sets logarithmic axes that hold seven decades. Returns the times, their unit and its name."""
+    highest = np.max(curves, axis=0)
+    top = float(highest.max())
+    end = float(time[highest >= 1e-7 * top].max())
+    unit, size = q.display_unit(end / 2, "time")
+    unit = unit.replace("u", "µ")
+    ax.set(xlabel=f"time after the pulse ({unit})")
+    if top > 0 and end > time.min():
+        ax.set(yscale="log", xlim=(float(time.min()) / size, end / size))
+    return time.values / size, size, unit
+
+
+def _seven_decades(ax: Axes) -> None:
+    if ax.get_yscale() == "log":
+        top = ax.dataLim.y1
+        ax.set_ylim(max(ax.dataLim.y0 / 2, top * 1e-7), 2 * top)
 
 
 def time_spectrum(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     """The delayed photons (or, without a pulse, the delayed intensity) against time."""
-    ax, values = _axes(ax), _variable(result, "photon_rate", "delayed_intensity", "intensity")
-    is_absolute = values.name == "photon_rate"
-    values = values * (ns if is_absolute else 1)
-    ax.plot(values.time / ns, values)
-    ax.set(
-        xlabel="time after the pulse (ns)",
-        ylabel="photons per ns and pulse" if is_absolute else "delayed intensity |a|²",
-    )
-    _decades(ax, float(values.max()), 7)
+    values = _variable(result, "photon_rate", "delayed_intensity", "intensity")
+    ax, is_absolute = _axes(ax), values.name == "photon_rate"
+    time, size, unit = _against_time(ax, values.time, [values])
+    ax.plot(time, values * (size if is_absolute else 1))
+    ax.set(ylabel=f"photons per {unit} and pulse" if is_absolute else "delayed intensity |a|²")
+    _seven_decades(ax)
     return ax
 
 
 def mean_field(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     """The coherent and incoherent emission of uniformly excited layers, and the dipole phase."""
-    ax, time = _axes(ax), result.time / ns
-    curves = {name: _variable(result, name) * ns * 1e-12 for name in ("coherent", "incoherent")}
-    lines = [ax.plot(time, values, label=name)[0] for name, values in curves.items()]
-    ax.set(xlabel="time after the pulse (ns)", ylabel="photons per ns and µm² of surface")
-    _decades(ax, max(float(values.max()) for values in curves.values()), 7)
-    right = ax.twinx()
-    lines += right.plot(time, result.phase, color="0.4", linestyle=":", label="dipole phase")[:1]
+    curves, ax = [_variable(result, name) for name in ("coherent", "incoherent")], _axes(ax)
+    time, size, unit = _against_time(ax, result.time, curves)
+    lines = [ax.plot(time, one * size * 1e-12, label=one.name)[0] for one in curves]
+    ax.set(ylabel=f"photons per {unit} and µm² of surface")
+    _seven_decades(ax)
+    right, shown = ax.twinx(), time <= ax.get_xlim()[1]
+    lines += right.plot(
+        time[shown], result.phase[shown], color="0.4", linestyle=":", label="dipole phase"
+    )[:1]
     right.set_ylabel("dipole phase (rad)")
-    right.legend(handles=lines, fontsize="small", loc="upper right")
+    right.legend(handles=lines, fontsize="small", loc="upper center")
     return ax
 
 

@@ -30,7 +30,7 @@ def dose_text(dose: float) -> str:
     return (
         "unknown (a material has no formula)"
         if math.isnan(dose)
-        else f"{dose / eV:.3g} eV per atom"
+        else f"{dose / eV:.3g} eV per atom" + " (destroys the sample)" * (dose > 100 * eV)
     )
 
 
@@ -48,6 +48,7 @@ _TEXTS: dict[str, tuple[str, Any]] = {
     "reflectivity": ("plane-wave reflectivity", "{:.3g}".format),
     "enhancement_intensity": ("intensity enhancement ξ²", "{:.4g}".format),
     "enhancement_amplitude": ("amplitude enhancement ξ", "{:.4g}".format),
+    "enhancement_layer": ("ξ is taken at the centre of", "layer {:.0f}".format),
     "free_pulse_area": ("pulse area with no sample", "{:.4g} rad".format),
     "pulse_area": ("peak pulse area", "{:.4g} rad".format),
     "excited_fraction": ("peak excited fraction", "{:.4g}".format),

@@ -1,5 +1,6 @@
 """What a layer is made of."""
 
+import dataclasses
 import functools
 from dataclasses import dataclass
 
@@ -121,6 +122,7 @@ class Material(Frozen):
                 f"The density of {parsed.text} is not known. Give one, such as "
                 f"density = '2.5 g/cm^3'.{hint}"
             )
+        self._set(_has_own_density=density is not None)
         if density is None:
             density = (parsed.natural_density or 0) * mass / natural_mass
         else:
@@ -136,6 +138,13 @@ class Material(Frozen):
             _atoms=tuple((atom.number, atom.amount * units) for atom in parsed.atoms),
             _resonant=units * sum(a.amount for a in carriers) * (enrichment or 0) if line else 0.0,
         )
+
+    def _packed_like(self, other: "Material") -> "Material":
+        """With `other`'s atoms per volume, unless this material was given a density."""
+        if self.__dict__.get("_has_own_density", True) or not other.atom_density:
+            return self
+        density = (self.density or 0) * other.atom_density / self.atom_density
+        return dataclasses.replace(self, density=f"{density!r} kg/m^3")  # type: ignore[arg-type]
 
     @property
     def atom_density(self) -> float:

@@ -90,7 +90,7 @@ def parse(text: str) -> list[Entry]:
     if not isinstance(text, str) or not text.strip() or len(text) > MAX_TEXT_BYTES:
         raise InputError("A stack is text such as 'Pt 2.5 nm / C 6 nm / Pt', of 10 MB at most.")
     entries = _entries(" ".join(text.translate(_CLEAN).split()), 0)
-    if len(entries) > 1 and entries[0] == ("vacuum", None, None):
+    if len(entries) > 1 and entries[0] in [(name, None, None) for name in ("vacuum", "air")]:
         del entries[0]
     for index, entry in enumerate(entries[:-1]):
         if entry.thickness is None:

@@ -6,14 +6,14 @@ orsopy looks densities up on the network, so this module reads the YAML itself.
 import math
 import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import yaml
 
 from grazer._base import quantity as q
 from grazer._base.constants import AVOGADRO, MAX_LAYERS, MAX_NESTING, MAX_TEXT_BYTES, wavenumber
-from grazer.errors import InputError, _did_you_mean, _warn
+from grazer.errors import InputError, _collecting, _did_you_mean, _warn
 from grazer.sample import formula as formulas
 from grazer.sample import notation
 from grazer.sample.material import Material
@@ -54,11 +54,11 @@ def _text(value: Any, name: str) -> str:
 
 
 def _model(text: str) -> dict[str, Any]:
-    if len(text) > MAX_TEXT_BYTES:
-        raise InputError("The ORSO model is larger than the limit of 10 MB.")
     if text.startswith("# # ORSO"):  # a data file, whose header is YAML behind "# "
         header = re.match(r"(?:#.*\n)*", text)
         text = re.sub(r"^# ?", "", header[0] if header else "", flags=re.M)
+    if len(text) > MAX_TEXT_BYTES:
+        raise InputError("The ORSO model is larger than the limit of 10 MB.")
     try:
         # Everything stays text, or YAML would read the formula NO as false.
         data = yaml.load(text, yaml.BaseLoader)
@@ -85,7 +85,7 @@ class _Reader:
             key: _mapping(self.model.get(key, {}), key)
             for key in ("sub_stacks", "layers", "materials", "composits")
         }
-        self.made = dict(own)
+        self.made: dict[str, Material] = {}
         self.own, self.count, self.has_guessed = own, 0, False
 
     def quantity(self, value: Any, name: str, unit_key: str, allowed: q.Range) -> float:
@@ -182,16 +182,28 @@ class _Reader:
             )
         return mixed
 
+    def modelled(self, name: str) -> Material:
+        if name in self.named["materials"]:
+            return self.defined(self.named["materials"][name], name)
+        if name in self.named["composits"]:
+            return self.mixture(
+                _mapping(self.named["composits"][name], name).get("composition"), name
+            )
+        return Material({"air": "vacuum", "water": "H2O"}.get(name, name))
+
+    def replaced(self, name: str, modelled: Callable[[], Material]) -> Material:
+        """The user's material of this name, packed as the model has it where that is known."""
+        if name not in self.own:
+            return modelled()
+        try:
+            with _collecting():
+                return self.own[name]._packed_like(modelled())
+        except InputError:
+            return self.own[name]
+
     def material(self, name: str) -> Material:
         if name not in self.made:
-            if name in self.named["materials"]:
-                self.made[name] = self.defined(self.named["materials"][name], name)
-            elif name in self.named["composits"]:
-                self.made[name] = self.mixture(
-                    _mapping(self.named["composits"][name], name).get("composition"), name
-                )
-            else:
-                self.made[name] = Material({"air": "vacuum", "water": "H2O"}.get(name, name))
+            self.made[name] = self.replaced(name, lambda: self.modelled(name))
         return self.made[name]
 
     def layer(self, table: Any, name: str, thickness: str) -> Row:
@@ -200,12 +212,13 @@ class _Reader:
         composition = table.get(
             "composition", given.get("composition") if isinstance(given, dict) else None
         )
-        if name in self.own:
-            material = self.own[name]
-        elif composition is not None:
-            material = self.mixture(composition, name)
-        else:
-            material = self.material(given) if isinstance(given, str) else self.defined(given, name)
+
+        def modelled() -> Material:
+            if composition is not None:
+                return self.mixture(composition, name)
+            return self.material(given) if isinstance(given, str) else self.defined(given, name)
+
+        material = self.replaced(name, modelled)
         roughness = table.get("roughness", self.globals.get("roughness"))
         self.has_guessed |= roughness is None and self.count > 1
         return (

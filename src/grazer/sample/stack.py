@@ -2,6 +2,7 @@
 
 import functools
 import html
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,9 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grazer._base import quantity as q
-from grazer._base.constants import MAX_LAYERS
+from grazer._base.constants import MAX_DATA_BYTES, MAX_LAYERS
 from grazer._base.frozen import Frozen
-from grazer.errors import InputError
+from grazer._base.text import decode, read_bytes
+from grazer.errors import InputError, _warn
 from grazer.sample import notation
 from grazer.sample.material import Material, as_material
 from grazer.sample.transition import Transition
@@ -89,7 +91,18 @@ class Stack(Frozen):
 
         A name that is a key of `materials` stands for that material.
         """
-        return cls._from_entries(notation.parse(text), materials or {})
+        stack = cls._from_entries(notation.parse(text), materials or {})
+        given = {as_material(one) for one in (materials or {}).values()}
+        for key, material in (materials or {}).items():
+            others = (
+                () if as_material(material) in stack._arrays.materials else stack._arrays.materials
+            )
+            for other in others:
+                if other not in given and other.name.lstrip("0123456789") == key.lstrip(
+                    "0123456789"
+                ):
+                    _warn(f"The material {key!r} has no effect: the stack names {other.name!r}.")
+        return stack
 
     @classmethod
     def _from_entries(
@@ -109,15 +122,22 @@ class Stack(Frozen):
 
     @classmethod
     def from_orso(
-        cls, text: str, materials: Mapping[str, Material] | None = None, *, energy: q.Scalar = None
+        cls,
+        text: str | os.PathLike[str],
+        materials: Mapping[str, Material] | None = None,
+        *,
+        energy: q.Scalar = None,
     ) -> "Stack":
-        """Read a sample model in the ORSO model language (YAML), with no network access.
+        """Read the ORSO model language, as YAML text or from a file, with no network access.
 
-        `materials` replaces those of the same name, for instance to make one resonant.
+        `materials` replaces those of the same name, for instance to make one resonant; one
+        with no density of its own keeps the model's atoms per volume.
         A material given by its scattering length density needs the photon `energy`.
         """
         from grazer.sample import orso
 
+        if not isinstance(text, str) or os.path.isfile(text[:4096].replace("\0", "\n")):
+            text = decode(read_bytes(text, MAX_DATA_BYTES), text)
         rows = orso.read(text, materials or {}, energy)
         return cls([Layer(*row) for row in rows[:-1]], rows[-1][0], rows[-1][2])
 
@@ -173,7 +193,10 @@ class Stack(Frozen):
         except InputError as error:
             raise InputError(f"{error} Or choose a layer by its index.") from None
         if len(indices) > 1:
-            raise InputError(f"Layers {indices[:8]} are all resonant. Choose one with layer=.")
+            raise InputError(
+                f"{len(indices)} layers are resonant, from {indices[0]} to {indices[-1]}. "
+                "Choose one with layer=."
+            )
         return indices[0]
 
     def _resonant_index(self, layer: int, energy: float) -> int:
