@@ -224,7 +224,7 @@ def test_time_and_energy_spectra_obey_parseval_and_causality(stack, angle):
 
 def test_a_thick_film_at_a_steep_angle_starts_with_the_first_born_echo():
     sine = np.sin(0.2)
-    stack = gz.Stack([gz.Layer(gz.Material("57Fe", delta=0, beta=1e-5), 1000 * nm)], "vacuum")
+    stack = gz.Stack([gz.Layer(gz.Material("57Fe", delta=0, beta=3e-5), 1000 * nm)], "vacuum")
     expected = 8.491e28 * IRON.cross_section / (4 * K) / (2 * sine**2)
     assert abs(decay.time_spectrum(stack, 0.2, 0.0, pulse=PULSE).amplitude) == pytest.approx(
         expected, rel=2e-3

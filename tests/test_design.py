@@ -31,7 +31,7 @@ ROUGH = CAVITY.replace(" nm", " nm rough 0.3 nm") + " rough 0.3 nm"
     ],
 )
 def test_gradients_match_finite_differences(text, options, goal):
-    stack, beam = gz.Stack.parse(text), beam_at(waist=40 * nm, focus=(0, 0, 20 * nm), **options)
+    stack, beam = gz.Stack.parse(text), beam_at(waist=40 * nm, focus=(0, 0, 120 * nm), **options)
     names = [
         "layers[0].thickness",
         "layers[1].thickness, layers[3].thickness",
@@ -51,9 +51,9 @@ def test_gradients_match_finite_differences(text, options, goal):
 
     differences = [
         (8 * (value(h) - value(-h)) - value(2 * h) + value(-2 * h)) / (12 * h.sum())
-        for h in np.diag(centre * [3e-3, 3e-3, 3e-3, 3e-3, 3e-3, 3e-2])
+        for h in np.diag(centre * 3e-3)
     ]
-    assert_allclose(objective.score(stack, beam, 1e-9).gradient(), differences, rtol=1e-6)
+    assert_allclose(objective.score(stack, beam, 1e-10).gradient(), differences, rtol=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -132,7 +132,7 @@ def test_interpolation_keeps_its_error(error):
 def test_peak_and_edges():
     places = (np.arange(3)[:, None] + (1 + chebyshev.NODES[-1]) / 2).ravel()
     bumps = np.exp(-((places - np.array([[1.37], [0.1], [2.9]])) ** 2) * 9 + 3j * places)
-    assert chebyshev.peak(2 * bumps[0]) == pytest.approx((2, 1.37), abs=1e-7)
+    assert chebyshev.peak(2 * bumps[0]) == pytest.approx((2, 1.37), abs=1e-9)
     assert chebyshev.edges_matter(bumps[:1], np.zeros(0), 0.0) == (False, False, False)
     assert chebyshev.edges_matter(bumps[1:], np.full(1, 2.0), 0.0) == (True, False, True)
     assert chebyshev.edges_matter(bumps[2:], np.zeros(0), 0.0) == (False, True, False)

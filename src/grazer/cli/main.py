@@ -5,7 +5,7 @@ import gc
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any, cast
+from typing import Annotated, Any
 
 import typer
 
@@ -158,10 +158,6 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a log file need not be UTF-8
             stream.reconfigure(errors="replace")
-    if sys.argv[1:2] != ["sweep"]:
-        # xarray imports Dask wherever it is installed, which costs a third of a run.
-        for name in ("dask", "distributed"):
-            sys.modules.setdefault(name, cast(Any, None))
     # Imports make millions of objects and little garbage; collecting it takes half a second.
     gc.set_threshold(200_000)
     try:

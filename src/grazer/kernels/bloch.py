@@ -1,10 +1,10 @@
 """The optical Bloch equations, by classical Runge-Kutta steps."""
 
-from grazer.kernels.jit import kernel
+from grazer.kernels.jit import helper, kernel
 from grazer.kernels.layers import Complex, Real
 
 
-@kernel
+@helper
 def _rates(
     drive: complex, decay: float, excited: float, coherence: complex
 ) -> tuple[float, complex]:

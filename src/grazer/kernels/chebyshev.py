@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from grazer.kernels.jit import kernel
+from grazer.kernels.jit import helper, kernel
 from grazer.kernels.lanes import fetch, keep, load, spread, store
 from grazer.kernels.layers import Complex, Index, Real
 from grazer.kernels.vector_math import WIDTH
@@ -32,7 +32,7 @@ def plan(points: Real, homes: Index, bands: Real, error: float) -> tuple[Real, I
 
     In home j the function has no wavenumber above bands[j].
     """
-    reaches = np.zeros(ORDER + 1)
+    reaches = np.empty(ORDER + 1)
     for order in range(1, ORDER + 1):
         reaches[order] = reach(order, error)
     nodes = np.empty(len(points))
@@ -67,7 +67,7 @@ def plan(points: Real, homes: Index, bands: Real, error: float) -> tuple[Real, I
     return nodes[:used].copy(), panels[:rows].copy()
 
 
-@kernel
+@helper
 def _weights(position: float, order: int, out: Real, offset: int, stride: int) -> None:
     """The Lagrange basis at `position` in [-1, 1]."""
     total = 0.0
@@ -86,7 +86,7 @@ def expand_columns(
     values: Complex, points: Real, panels: Index, out: Complex, start: int, stop: int
 ) -> None:
     """From values[row, node] to out[row, point], for the given rows."""
-    weights = np.zeros(ORDER * _BLOCK)
+    weights = np.empty(ORDER * _BLOCK)
     for panel in range(len(panels)):
         first, count = panels[panel, 0], panels[panel, 1]
         node, order = panels[panel, 2], panels[panel, 3]
@@ -152,7 +152,7 @@ def expand_rows(
                 store(out, other * columns + whole, columns - whole, two)
 
 
-@kernel
+@helper
 def _size_at(position: float, values: Complex, first: int, weights: Real) -> float:
     _weights(position, ORDER, weights, 0, 1)
     total = 0j
@@ -181,13 +181,21 @@ def peak(values: Complex) -> tuple[float, float]:
         high = NODES[ORDER, m + 1] if m < ORDER - 1 else 1.0
         kept = low + golden * (high - low)
         kept_size = _size_at(kept, values, i - m, weights)
-        for _ in range(36):  # golden section; `low` is always the end farther from `kept`
+        for _ in range(26):  # golden section; `low` is always the end farther from `kept`
             trial = high + golden * (low - high)
             size = _size_at(trial, values, i - m, weights)
             if size > kept_size:
                 high, kept, kept_size = kept, trial, size
             else:
                 low, high = high, trial
+        # Comparing values finds a peak to √ε only; a gradient taken there needs more.
+        left, right = (
+            _size_at(kept - 1e-5, values, i - m, weights),
+            _size_at(kept + 1e-5, values, i - m, weights),
+        )
+        if abs(right - left) < 2 * (bend := 2 * kept_size - left - right):
+            kept += 1e-5 * (right - left) / (2 * bend)
+            kept_size = _size_at(kept, values, i - m, weights)
         if kept_size > best:
             best, place = kept_size, i // ORDER + (1 + kept) / 2
     return math.sqrt(best), place

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from grazer.kernels.chebyshev import ORDER
-from grazer.kernels.jit import kernel
+from grazer.kernels.jit import helper, kernel
 from grazer.kernels.lanes import (
     exp_i,
     fetch,
@@ -57,7 +57,7 @@ _TO_SERIES = np.linalg.inv(np.vander(_SAMPLES, increasing=True))
 _MOMENTS = np.array([2 * math.gamma((r + 1) / 2) / math.sqrt(math.pi) for r in range(TERMS)])
 
 
-@kernel
+@helper
 def _order(digits: float, rate: float, phase: float, growth: float) -> int:
     """Nodes that gain exp(-digits) against both a nearby pole and an oscillation."""
     order = max(1, math.ceil(digits / (2 * rate)))

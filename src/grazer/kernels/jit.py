@@ -10,17 +10,26 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _SECONDS_TO_WAKE = 8e-5
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,
+}
 _pools: dict[int, ThreadPoolExecutor] = {}
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use and cache on disk, where any cache folder can be written."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-    options["no_cfunc_wrapper"] = True  # never used, and a tenth of the compile time
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:
-        return cast(Function, numba.njit(**options)(function))
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def helper(function: Function) -> Function:
+    """For what only kernels call. With no Python entry, it compiles in half the time."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 def thread_count() -> int:

@@ -9,7 +9,7 @@ down·exp(iq(z − top)) + up·exp(iq(bottom − z)), so no exponential can grow
 import numpy as np
 from numpy.typing import NDArray
 
-from grazer.kernels.jit import kernel
+from grazer.kernels.jit import helper, kernel
 from grazer.kernels.lanes import (
     add_product,
     at_least,
@@ -110,7 +110,7 @@ def reflect(
             store(out, first + i, count - i, norm(fetch(state, ratios + i)))
 
 
-@kernel
+@helper
 def _solve(sines: Complex, first: int, count: int, media: Complex, work: Complex) -> None:
     """Fill `work` with q, down and up of every medium, for a unit wave at the first interface."""
     s = load(sines, first, count)

@@ -1,5 +1,6 @@
 """A ray's view of a stack, which tells the peak search how far to look. Lengths are in 1/k."""
 
+import cmath
 import math
 
 import numpy as np
@@ -21,19 +22,21 @@ def guide(
     times how far the modes that the beam excites could concentrate it by interfering.
     """
     sine, low, high = math.sin(angle), max(0.0, angle - 1.5 * divergence), angle + 1.5 * divergence
-    clear = np.zeros(len(chi))  # of each layer, the thickness that is lit
+    clear = np.empty(len(chi))  # of each layer, the thickness that is lit
     trip = loss = modes = total = phase = 0.0
     layers = 0
     while layers < len(chi) and loss < _OPAQUE:
         one = chi[layers]
-        steep = np.sqrt(one + math.sin(high) ** 2)
+        steep = cmath.sqrt(one + math.sin(high) ** 2)
         clear[layers] = min(thickness[layers], (_OPAQUE - loss) / (steep.imag + 1e-300))
         loss += steep.imag * thickness[layers]
         if steep.real > 2 * steep.imag:
             # No ray is flatter than the diffraction angle of its layer.
-            slope = max(np.sqrt(one + sine**2).real, steep.real / 4, 1 / (clear[layers] + 1))
+            slope = max(cmath.sqrt(one + sine**2).real, steep.real / 4, 1 / (clear[layers] + 1))
             trip += 2 * clear[layers] * math.cos(angle) / slope
-            modes += (steep.real - np.sqrt(one + math.sin(low) ** 2).real) * clear[layers] / math.pi
+            modes += (
+                (steep.real - cmath.sqrt(one + math.sin(low) ** 2).real) * clear[layers] / math.pi
+            )
         total, phase = total + clear[layers], phase + steep.real * clear[layers]
         layers += 1
     count = min(out.shape[1], layers + int(min(phase, 4 * modes) / 2)) if total > 0 else 0

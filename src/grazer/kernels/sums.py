@@ -71,7 +71,7 @@ def combine(planes: Complex, factors: Complex, out: Complex, start: int, stop: i
 def largest(values: Complex) -> float:
     """The largest modulus; NaN if any is."""
     best = total = 0.0
-    for value in values.ravel():
+    for value in values.flat:
         size = value.real * value.real + value.imag * value.imag
         best, total = max(best, size), total + size
     return float(np.sqrt(best) + 0 * total)

@@ -105,7 +105,7 @@ def _map(
     if all(np.allclose(np.diff(one), one[1] - one[0], rtol=1e-6) for one in (x, z)):
         dx, dz = (x[1] - x[0]) / 2, (z[1] - z[0]) / 2
         extent = x[0] - dx, x[-1] + dx, z[-1] + dz, z[0] - dz
-        image: Any = ax.imshow(values, extent=extent, aspect="auto", interpolation="auto", **style)
+        image: Any = ax.imshow(values, extent=extent, aspect="auto", **style)
     else:
         image = ax.pcolormesh(x, z, values, rasterized=True, **style)
     ax.set(
