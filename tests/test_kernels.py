@@ -61,10 +61,13 @@ def test_reflect(is_p, roughness):
 @pytest.mark.parametrize("materials", [2, 5, 9])
 def test_reflect_shares_roots_between_layers_of_one_material(materials):
     kinds = np.random.default_rng(materials).integers(1, materials + 1, 300)
+    blur = np.random.default_rng(0).choice([0.0, 9.0, 9.0, 15.0], 300)
     chi, edges, out = np.append(0, kinds * (-3e-6 + 1e-8j)), np.arange(300) * 90.0, np.empty(37)
-    layers.reflect(np.arcsin(SINES.real), table_of(chi, edges, False), np.zeros(300), out, 0, 37)
+    layers.reflect(np.arcsin(SINES.real), table_of(chi, edges, False), blur, out, 0, 37)
     assert_allclose(
-        out**0.5, abs(twins.amplitudes(SINES, twins.media(chi, edges, False))[2, 0]), atol=1e-11
+        out**0.5,
+        abs(twins.amplitudes(SINES, twins.media(chi, edges, False), blur)[2, 0]),
+        atol=1e-11,
     )
 
 

@@ -193,7 +193,8 @@ def peak(values: Complex) -> tuple[float, float]:
             _size_at(kept - 1e-5, values, i - m, weights),
             _size_at(kept + 1e-5, values, i - m, weights),
         )
-        if abs(right - left) < 2 * (bend := 2 * kept_size - left - right):
+        bend = 2 * kept_size - left - right
+        if abs(right - left) < 2 * bend:
             kept += 1e-5 * (right - left) / (2 * bend)
             kept_size = _size_at(kept, values, i - m, weights)
         if kept_size > best:

@@ -9,7 +9,7 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_SECONDS_TO_WAKE = 8e-5
+_SECONDS_TO_WAKE = 1.5e-4
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",

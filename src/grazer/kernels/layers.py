@@ -88,7 +88,9 @@ def reflect(
             if j == last:
                 continue
             is_rough, blur = roughness[j] > 0, 2 * roughness[j] ** 2
-            for i in range(0, count if is_rough else 0, WIDTH):
+            # Both faces of a layer between like neighbours have the same factor.
+            is_known = j + 1 < last and chi == media[j + 2, 0] and roughness[j] == roughness[j + 1]
+            for i in range(0, count if is_rough and not is_known else 0, WIDTH):
                 product = fetch(state, own + i) * fetch(state, lower + i)
                 keep(state, blurs + i, exp_i(product * complex(0, blur)))
             contrast = media[j + 1, 1] / media[j, 1]
