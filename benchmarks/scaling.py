@@ -1,13 +1,12 @@
 """Time and memory at ten times the usual size, and a sweep of 10⁵ points."""
 
 import functools
-import resource
 import tempfile
-import time
 import tracemalloc
 from typing import Any
 
 import numpy as np
+import psutil
 from cases import CAVITY, beam_at
 from timing import at_most, nudge, seconds
 
@@ -54,27 +53,22 @@ def main() -> None:
         at_most(f"ten times the {name}: memory", large[1] / small[1], 15, "×")
 
 
+def _sweep(angles: int) -> None:
+    over = {
+        "beam.angle": np.linspace(2, 6, angles) * mrad,
+        "layers[0].thickness": np.linspace(0.5, 4, 100) * nm,
+    }
+    experiment, sizes, main = gz.Experiment(CAVITY, beam_at(waist=100 * nm)), [], psutil.Process()
+
+    def watch(done: int, total: int) -> None:
+        sizes.append(sum(one.memory_info().rss for one in [main, *main.children()]))
+
+    with tempfile.TemporaryDirectory() as folder:
+        options = {"checkpoint": f"{folder}/points", "progress": watch}
+        gz.sweep(experiment, over, figures=["enhancement_intensity"], **options)
+    print(f"{100 * angles} points: at most {max(sizes) / 1e6:.0f} MB, with the workers")
+
+
 def big_sweep() -> None:
-    experiment = gz.Experiment(CAVITY, beam_at(waist=100 * nm))
-    for points in (100, 1000):
-        over = {
-            "beam.angle": np.linspace(2, 6, points) * mrad,
-            "layers[0].thickness": np.linspace(0.5, 4, 100) * nm,
-        }
-        start = time.perf_counter()
-        with tempfile.TemporaryDirectory() as folder:
-            gz.sweep(
-                experiment,
-                over,
-                figures=["enhancement_intensity"],
-                checkpoint=f"{folder}/points",
-                progress=False,
-            )
-        own, workers = (
-            resource.getrusage(who).ru_maxrss / 1e3
-            for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
-        )
-        print(
-            f"{100 * points} points: {time.perf_counter() - start:.0f} s; peak memory "
-            f"{own:.0f} MB, a worker's {workers:.0f} MB"
-        )
+    for angles in (100, 1000):
+        _sweep(angles)
