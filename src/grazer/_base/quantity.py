@@ -68,7 +68,6 @@ DIPOLE = Range("dipole moment", 1e-60, 1e-27, ("debye",))
 DOSE = Range("energy", 1e-12 * u.eV, 1e12 * u.eV, ("eV",))
 FRACTION = Range("number", 0.0, 1.0, ("%",))
 REAL = Range("number", -1e300, 1e300, ("",))
-POSITIVE = Range("number", 1e-300, 1e300, ("",))
 NON_NEGATIVE = Range("number", 0.0, 1e300, ("",))
 
 

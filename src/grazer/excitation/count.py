@@ -11,7 +11,6 @@ import numpy as np
 
 from grazer._base.arrays import Array
 from grazer.excitation.response import Response
-from grazer.kernels.gaussian import RULES
 from grazer.light.beam import Beam, gauss_panels
 from grazer.optics import profile, synthesis
 from grazer.optics.media import batches, sines_of
@@ -40,9 +39,7 @@ def _depth_rule(stack: Stack, beam: Beam, layers: list[int], area: float) -> Arr
         for low, high in itertools.pairwise(edges):
             if ((tops <= low) & (high <= bottoms)).any():
                 wanted = 5 + int((high - low) * per_length)
-                nodes, weights = RULES[min(wanted, 24), :, : min(wanted, 24)] * (high - low) / 2
-                many = wanted > 24 and gauss_panels(low, high, min(wanted // 24 + 1, 400))
-                rules.append(many or ((low + high) / 2 + nodes, weights))
+                rules.append(gauss_panels(low, high, min(wanted // 25 + 1, 400), min(wanted, 24)))
         if rules:
             z, weights = np.concatenate(rules, axis=1)
             material, is_own = flat.materials[kind], np.arange(len(flat.materials)) == kind

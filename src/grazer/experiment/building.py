@@ -15,7 +15,7 @@ from grazer.light.pulse import AnyPulse, Pulse, SampledPulse, SasePulse
 from grazer.light.tabulated import Tabulated
 from grazer.light.wavefront import SampledBeam, SpectrumBeam
 from grazer.optics.modes import modes
-from grazer.sample import formula, notation
+from grazer.sample import notation
 from grazer.sample.material import Material
 from grazer.sample.notation import Entry
 from grazer.sample.stack import Stack, same_formula
@@ -43,19 +43,15 @@ def _material(name: str, table: MaterialTable, lines: dict[str, Transition]) -> 
     options = table.given("formula")
     if table.transition in lines:
         options["transition"] = lines[table.transition]
-    text: str | None = table.formula or name
-    if table.formula is None and set(options) <= {"delta", "beta"} and options:
-        try:
-            return Material(name, **options)
-        except InputError:
-            text = None
-    elif table.formula is None and name.lower() != "vacuum":
-        try:
-            formula.parse(name)
-        except InputError as error:
-            raise InputError(f'{error} If it is your own name, add formula = "...".') from None
+    if table.formula is not None:
+        return Material(table.formula, name=name, **options)
+    try:
         return Material(name, **options)
-    return Material(text, name=name, **options)
+    except InputError as error:
+        if options and set(options) <= {"delta", "beta"}:
+            return Material(None, name=name, **options)
+        hint = "" if same_formula(name, name) else ' If it is your own name, add formula = "...".'
+        raise InputError(f"{error}{hint}") from None
 
 
 def materials(document: Document, origin: Origin) -> dict[str, Material]:

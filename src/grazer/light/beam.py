@@ -121,11 +121,11 @@ class Beam(Frozen):
         )
 
 
-def gauss_panels(low: float, high: float, panels: int) -> tuple[Array, Array]:
+def gauss_panels(low: float, high: float, panels: int, order: int = 24) -> tuple[Array, Array]:
     """Nodes and weights of a composite Gauss-Legendre rule."""
     from grazer.kernels.gaussian import RULES
 
-    nodes, weights = RULES[24, :, :24]
+    nodes, weights = RULES[order, :, :order]
     half = (high - low) / (2 * panels)
     centres = low + half * (2 * np.arange(panels) + 1)
     return (centres[:, None] + half * nodes).ravel(), np.tile(half * weights, panels)
