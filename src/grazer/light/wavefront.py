@@ -18,7 +18,8 @@ from grazer.light import files
 from grazer.light.beam import Beam, Box, gauss_panels, pair
 
 _MOST_SAMPLES = 2048
-_EDGE_POWER = 1e-3  # the share of power in the outer tenth that marks a wavefront as cut off
+# The share of power that the outer tenth may hold: of the spectrum, and of the array.
+_UNDERSAMPLED, _CUT_OFF = 1e-3, 2e-2
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -203,16 +204,17 @@ class SampledBeam(_ProfiledBeam):
 
     def _check_sampling(self) -> None:
         spectrum = abs(np.fft.fftshift(np.fft.fft2(self.wavefront / abs(self.wavefront).max())))
-        for values, fault in (
-            (spectrum, "is undersampled: {:.2g} % of its power is at the highest frequencies that "
-                       "its pixels can hold. Use smaller pixels, or a plane nearer the focus."),
-            (abs(self.wavefront) / abs(self.wavefront).max(),
+        for values, limit, fault in (
+            (spectrum, _UNDERSAMPLED,
+             "is undersampled: {:.2g} % of its power is at the highest frequencies that "
+             "its pixels can hold. Use smaller pixels, or a plane nearer the focus."),
+            (abs(self.wavefront) / abs(self.wavefront).max(), _CUT_OFF,
              "is cut off: {:.2g} % of its power is at the array's edge. Use a larger array, or "
              "pad it with zeros if the edge is a real aperture."),
         ):  # fmt: skip
             rows, columns = (max(1, size // 20) for size in values.shape)
             outer = 1 - (values[rows:-rows, columns:-columns] ** 2).sum() / (values**2).sum()
-            if outer > _EDGE_POWER * (1 if values is spectrum else 20):
+            if outer > limit:
                 raise InputError("The wavefront " + fault.format(100 * outer))
         shares = [spectrum.sum(axis=1 - axis) for axis in (0, 1)]
         self._set(_shares=[share / spectrum.sum() for share in shares])
