@@ -230,6 +230,8 @@ _DISPLAY = {
     "dipole moment": ("debye",),
     "number": ("",),
 }
+# By the `units` attribute of a result.
+DIMENSION_OF_UNIT = {"m": "length", "rad": "angle", "J": "energy", "s": "time", "kg/m^3": "density"}
 
 
 def display_units(dimension: str) -> list[tuple[str, float]]:

@@ -12,8 +12,8 @@ from grazer._base import quantity as q
 from grazer._base.constants import MAX_SWEEP_POINTS
 from grazer.errors import InputError, _did_you_mean
 from grazer.experiment import schema
+from grazer.experiment.schema import Data
 
-Data = dict[str, Any]
 # Setting one of these replaces the others.
 _ALTERNATIVES = {
     "beam": [{"waist", "fwhm", "divergence", "numerical_aperture"}],

@@ -18,12 +18,11 @@ from grazer.errors import InputError, _collecting, _did_you_mean, _warn
 from grazer.experiment import building, changes, reading, result, store, writing
 from grazer.experiment.reading import Origin
 from grazer.experiment.running import FIGURES, SWEPT_BY_DEFAULT, Run, everything
-from grazer.experiment.schema import FORMAT, Document
+from grazer.experiment.schema import FORMAT, Data, Document
 from grazer.light.beam import Beam, as_beam
 from grazer.light.pulse import AnyPulse, as_pulse
 from grazer.sample.stack import Stack, as_stack, named_material, same_formula
 
-Data = dict[str, Any]
 _SAMPLE_KEYS = (
     "stack",
     "layers",

@@ -8,6 +8,8 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInf
 from grazer._base import quantity as q
 from grazer.errors import InputError
 
+Data = dict[str, Any]  # an experiment file's keys, before they are validated
+
 FORMAT = 1
 MODE = re.compile(r"\s*mode\s*([0-9]{1,9})\s*", re.IGNORECASE)
 

@@ -2,13 +2,13 @@
 
 import hashlib
 import io
-from typing import Any
 
 import numpy as np
 
 from grazer._base.quantity import exact
 from grazer.errors import InputError
 from grazer.experiment import schema
+from grazer.experiment.schema import Data
 from grazer.light.beam import ApertureBeam, Beam, GaussianBeam
 from grazer.light.pulse import AnyPulse, SampledPulse, SasePulse
 from grazer.light.tabulated import tabulate
@@ -16,8 +16,6 @@ from grazer.light.wavefront import SampledBeam, SpectrumBeam
 from grazer.sample.material import Material
 from grazer.sample.stack import Stack, same_formula
 from grazer.sample.transition import transitions
-
-Data = dict[str, Any]
 
 
 def _table(source: object, table: type[schema.Table], keys: str) -> Data:

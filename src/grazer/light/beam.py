@@ -15,7 +15,7 @@ import numpy as np
 
 from grazer._base import quantity as q
 from grazer._base.arrays import Array
-from grazer._base.constants import wavenumber
+from grazer._base.constants import SINC_HALF_POWER, wavenumber
 from grazer._base.frozen import Frozen
 from grazer.errors import InputError
 
@@ -266,9 +266,8 @@ class ApertureBeam(Beam):
         self._place(energy, angle, focus, polarization, side)
         given = q.exactly_one("An aperture beam", numerical_aperture=numerical_aperture, fwhm=fwhm)
         if given == "fwhm":
-            half_power = 1.3915573782515103  # sinc² = 1/2
             numerical_aperture = [
-                2 * half_power / (self._k * one) for one in pair(fwhm, given, q.SPOT)
+                2 * SINC_HALF_POWER / (self._k * one) for one in pair(fwhm, given, q.SPOT)
             ]
         self._set(numerical_aperture=pair(numerical_aperture, "numerical_aperture", q.DIVERGENCE))
 

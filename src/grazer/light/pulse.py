@@ -9,7 +9,7 @@ import numpy as np
 
 from grazer._base import quantity as q
 from grazer._base.arrays import Array, axis
-from grazer._base.constants import HBAR
+from grazer._base.constants import HBAR, SINC_HALF_POWER
 from grazer._base.frozen import Frozen
 from grazer.errors import InputError
 from grazer.light import files
@@ -20,7 +20,7 @@ _SECH_FWHM = 2 * math.acosh(math.sqrt(2))
 _TIME_BANDWIDTH = {
     "gaussian": _FWHM_PER_TAU**2,
     "sech": _SECH_FWHM**2 * 2 / math.pi,
-    "square": 4 * 1.3915573782515103,
+    "square": 4 * SINC_HALF_POWER,
 }
 _RELATIVE = q.Range("number", 1e-18, 0.5, ())
 _MOST_SAMPLES = 1 << 20

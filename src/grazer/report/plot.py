@@ -21,7 +21,6 @@ __all__ = [
     "spectrum", "sweep", "time_spectrum",
 ]  # fmt: skip
 
-_DIMENSIONS = {"m": "length", "rad": "angle", "J": "energy", "s": "time", "kg/m^3": "density"}
 _BEAM_COLOUR = "tab:orange"
 
 
@@ -57,10 +56,10 @@ def _variable(result: xr.Dataset | xr.DataArray, *names: str) -> xr.DataArray:
 def _scaled(values: Any, unit: str, label: str) -> tuple[np.ndarray, str]:
     """Values in the unit that suits them, and their axis label."""
     values = np.asarray(values)
-    if unit not in _DIMENSIONS or "pulse area" in label:
+    if unit not in q.DIMENSION_OF_UNIT or "pulse area" in label:
         return values, label + (f" ({unit})" if unit not in ("", "1") else "")
     finite = abs(values[np.isfinite(values)])
-    name, factor = q.display_unit(finite.max(initial=0) / 2, _DIMENSIONS[unit])
+    name, factor = q.display_unit(finite.max(initial=0) / 2, q.DIMENSION_OF_UNIT[unit])
     if "dose" in label:
         name, factor = "eV", eV
     return values / factor, f"{label} ({name.replace('u', 'µ').replace('^3', '³')})"

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from grazer._base.quantity import pretty
+from grazer._base.quantity import DIMENSION_OF_UNIT, pretty
 from grazer.excitation.dose import BUDGET
 from grazer.excitation.validity import CHECKS
 from grazer.units import eV
@@ -142,9 +142,7 @@ def _with_unit(values: xr.DataArray) -> str:
         return value
     if values.name in _TEXTS and _TEXTS[str(values.name)][1]:
         return str(_TEXTS[str(values.name)][1](value))
-    kind = {"m": "length", "rad": "angle", "J": "energy", "s": "time", "kg/m^3": "density"}.get(
-        str(unit)
-    )
+    kind = DIMENSION_OF_UNIT.get(str(unit))
     return pretty(value, kind) if kind and math.isfinite(value) else f"{value:.4g}"
 
 
