@@ -40,12 +40,12 @@ def cavity(is_rough: bool) -> Any:
     return gz.Stack(layers, "Pt", 0.4e-9 * is_rough)
 
 
-def noisy_probe() -> Any:
-    """128 × 128 pixels of a 100 nm focus with some coma, and noise of 0.1 % of its peak."""
+def noisy_probe(pixels: int) -> Any:
+    """A 100 nm focus with some coma, and in each pixel noise of 0.1 % of its peak."""
     import grazer as gz
 
-    u, y = np.meshgrid(*2 * [np.arange(-64, 64) * 0.12], indexing="ij")
-    noise = np.random.default_rng(0).standard_normal((128, 256)).view(complex)
+    u, y = np.meshgrid(*2 * [(np.arange(pixels) - pixels // 2) * 0.12], indexing="ij")
+    noise = np.random.default_rng(0).standard_normal((pixels, 2 * pixels)).view(complex)
     return gz.SampledBeam(
         ENERGY, ANGLE, np.exp(-(u**2) - y**2 + 0.2j * u**3) + 1e-3 * noise, pixel=12e-9
     )
@@ -65,6 +65,14 @@ def _works() -> dict[str, Work]:
                 gz.Experiment(text, wide, pulse).to_toml() + table
             )
             return gz.load(file).run
+
+    def new_slit() -> Any:
+        beam = gz.ApertureBeam(ENERGY, ANGLE * nudge(), fwhm=50e-9)
+        return functools.partial(gz.enhancement, cavity(False), beam)
+
+    def with_probe(pixels: int) -> Any:
+        gz.Experiment(cavity(False), slit, pulse).run()  # compiles
+        return gz.Experiment(cavity(False), noisy_probe(pixels), pulse).run
 
     def deep_mode() -> Any:
         gz.modes("100 x (Pt 1 nm / C 3 nm) / Si", ENERGY, 1)  # compiles
@@ -92,9 +100,9 @@ def _works() -> dict[str, Work]:
         "rough: the map for p": Work(on(True, gz.field, turned, x, 0.0, z), 11, 2, 3),
         "aperture: ξ": Work(on(False, gz.enhancement, slit), 21, 3, 8),
         "aperture, rough: ξ": Work(on(True, gz.enhancement, slit), 11, 3, 8),
-        "a run with a noisy wavefront": Work(
-            lambda: gz.Experiment(cavity(False), noisy_probe(), pulse).run, 0, 10, 30
-        ),
+        "aperture: ξ, of a new beam too": Work(new_slit, 21),
+        "a run with a noisy wavefront, 128²": Work(lambda: with_probe(128), 0, 10, 30),
+        "the same, 256²": Work(lambda: with_probe(256), 0, 10, 30),
         "a run of 400 rough layers": Work(lambda: multilayer(""), 0, 23 / 5, 23),
         "the same with [decay]": Work(lambda: multilayer("[decay]"), 0, 12, 40),
         "mode 1 in 10,000 layers": Work(deep_mode, 0, 30, 100),

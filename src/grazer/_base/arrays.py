@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from xarray.indexes import PandasIndex
 
-from grazer._base import quantity
+from grazer._base import memory, quantity
 from grazer._base.constants import MAX_POINTS
 from grazer.errors import InputError
 
@@ -18,6 +18,9 @@ Array = NDArray[Any]  # where the same code serves real and complex numbers
 RealArray = NDArray[np.float64]
 ComplexArray = NDArray[np.complex128]
 IndexArray = NDArray[np.int64]
+
+_BYTES_PER_POINT = 18  # a complex number, and an eighth more for the work
+_SURELY_FREE = 1e8
 
 
 class Axis(NamedTuple):
@@ -59,6 +62,12 @@ def check_size(*lengths: int, arrays: int = 1) -> None:
         raise InputError(
             f"The result would have {points:,} points; the limit is {limit:,}. "
             "Use fewer points, or compute it in parts."
+        )
+    needed = _BYTES_PER_POINT * points * arrays
+    if needed > _SURELY_FREE and needed > (free := memory.free_bytes()):
+        raise InputError(
+            f"The result's {points:,} points need about {needed / 1e9:.2g} GB of memory, and "
+            f"{max(free, 0) / 1e9:.2g} GB are free. Use fewer points, or compute it in parts."
         )
 
 

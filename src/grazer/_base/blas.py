@@ -11,25 +11,29 @@ import threading
 from collections.abc import Iterator
 from typing import Any
 
-_lock, _users = threading.Lock(), list[Any]()  # the first user's entry restores the limits
+_lock = threading.Lock()
+_users: list[list[tuple[Any, int]]] = []  # the first holds each library with its own threads
 
 
 @functools.cache
-def _libraries(has_scipy: bool) -> Any:
+def _libraries(has_scipy: bool) -> list[Any]:
     """SciPy brings its own BLAS, so the libraries are looked up again once it is loaded."""
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController().select(user_api="blas")
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
 @contextlib.contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Also a decorator. The limit is the whole process's, and is lifted by the last to leave."""
-    with _lock:
-        _users.append(None if _users else _libraries("scipy.linalg" in sys.modules).limit(limits=1))
+    with _lock:  # threadpoolctl's own `limit` takes 0.1 ms, to describe each library
+        libraries = [] if _users else _libraries("scipy.linalg" in sys.modules)
+        _users.append([(one, one.get_num_threads()) for one in libraries])
+        for library in libraries:
+            library.set_num_threads(1)
     try:
         yield
     finally:
         with _lock:
-            if (limiter := _users.pop()) is not None:
-                limiter.restore_original_limits()
+            for library, threads in _users.pop():
+                library.set_num_threads(threads)

@@ -1,15 +1,11 @@
 """What each command does: call the library, write the files, print."""
 
-import contextlib
 import importlib.util
 import os
-import sys
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
-from numba.core import event
 
 from grazer._base.display import pretty
 from grazer._base.messages import collecting, missing_extra, warn
@@ -31,24 +27,6 @@ from grazer.report.given_units import AxisUnits, units_in_file
 from grazer.sample.stack_table import stack_rows
 
 _ALWAYS_IN_JSON = ("angle", "enhancement_intensity", "pulse_area", "excited_fraction")
-
-
-class _CompileNotice(event.Listener):
-    is_said = False
-
-    def on_start(self, _: Any) -> None:
-        if not self.is_said:
-            self.is_said = True
-            print("Compiling kernels; later runs load them from a cache.", file=sys.stderr)
-
-    def on_end(self, _: Any) -> None:
-        pass
-
-
-@contextlib.contextmanager
-def compile_notice() -> Iterator[None]:
-    with event.install_listener("numba:compile", _CompileNotice()):
-        yield
 
 
 def _units(experiment: Experiment) -> AxisUnits:

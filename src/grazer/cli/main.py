@@ -51,13 +51,16 @@ def _is_out_of_memory(error: BaseException) -> bool:
 
 
 @contextlib.contextmanager
-def _commands() -> Iterator[Any]:
-    """Loads the commands, and turns what they raise or warn of into messages."""
+def _commands(file: Path | None = None) -> Iterator[Any]:
+    """Loads the commands, and turns what they raise or warn of into messages.
+
+    `file` is an experiment that is about to run.
+    """
     with collecting() as warnings:
         try:
-            from grazer.cli import commands
+            from grazer.cli import commands, compiling
 
-            with commands.compile_notice():
+            with compiling.watched(file):
                 yield commands
         except (InputError, ConvergenceError) as error:
             print(f"error: {printable(str(error))}", file=sys.stderr)
@@ -118,7 +121,7 @@ def init(
 @app.command()
 def run(file: File, out: Out = None, json: Json = False) -> None:
     """Compute the field, the excitation and the dose; write the result, plots and a report."""
-    with _commands() as commands:
+    with _commands(file) as commands:
         commands.run(file, out or Path(f"{file.stem}-results"), json)
 
 

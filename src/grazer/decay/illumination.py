@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from grazer._base import quantity as q
-from grazer._base.arrays import Axis, ComplexArray, RealArray, axis
+from grazer._base.arrays import Axis, RealArray, axis
 from grazer._base.blas import one_blas_thread
 from grazer._base.messages import collecting, warn
 from grazer.decay.reflection import Geometry, sliced_to
@@ -28,6 +28,7 @@ from grazer.sample.stack import Stack, as_stack, layout_of
 WEAK = "Spectra and counts are those of a weak excitation."
 NO_FOOTPRINT = "A plane wave has no footprint, so the sample's length cuts nothing."
 _MOST_ANGLES = 500_000
+_SUMS = np.vstack([panels.WEIGHTS / 2, panels.LAST_TERMS.T])  # the mean, and what is unresolved
 _MOST_PROBES = 64  # angles at which the slices are checked
 
 
@@ -142,7 +143,7 @@ class Illumination:
         self, angles: RealArray, detunings: RealArray, is_dispersive: bool = False
     ) -> RealArray:
         """The detected share of each plane wave's power, at [angle, detuning]."""
-        r: ComplexArray = self.sample.amplitudes(self.channels, angles, detunings, is_dispersive)
+        r = self.sample.at_the_top(self.channels, angles, detunings, is_dispersive)
         return np.asarray(functools.reduce(np.add, (one.real**2 + one.imag**2 for one in r)))
 
     @one_blas_thread()
@@ -160,14 +161,18 @@ class Illumination:
         integrals: dict[float, RealArray] = {}  # per unit length, by each panel's first node
 
         def worst_error(angles: RealArray) -> RealArray:
-            power = self.power(angles, detunings, is_dispersive).T * density(angles)
-            means = panels.by_panel(power) @ panels.WEIGHTS / 2
-            integrals.update(zip(angles[:: panels.ORDER].tolist(), means.T, strict=True))
-            return np.asarray(panels.unresolved(power).max(axis=0))
+            # Only three sums over each panel are needed, so |r|² is never stored.
+            r = self.sample.at_the_top(self.channels, angles, detunings, is_dispersive)
+            squares = np.square(r.view(float), out=r.view(float))
+            weights = _SUMS * panels.by_panel(density(angles))[:, None]
+            sums = (weights @ squares.reshape(len(r), len(weights), panels.ORDER, -1)).sum(axis=0)
+            means, *last_terms = (sums[..., ::2] + sums[..., 1::2]).swapaxes(0, 1)
+            integrals.update(zip(angles[:: panels.ORDER].tolist(), means, strict=True))
+            return np.asarray(np.abs(last_terms).sum(axis=0).max(axis=-1))
 
         start = power_panels(self.sample.media, self.beam, self.tol)
         found, error = panels.refine(
-            worst_error, start, self.tol / 2, 4 * detunings.size, _MOST_ANGLES
+            worst_error, start, self.tol / 2, 2 * detunings.size, _MOST_ANGLES
         )
         angles = panels.nodes(found)
         means = np.array([integrals[first] for first in angles[:: panels.ORDER].tolist()])

@@ -90,10 +90,13 @@ class ResonantStack:
             values[is_steep] = (1 - factor) / (2 * np.sin(steep) ** 2)
         return values
 
+    def _energies(self, detunings: RealArray) -> RealArray:
+        return self.line.energy + self.line.width * np.where(np.isinf(detunings), 0, detunings)
+
     def _dispersion(self, detunings: RealArray) -> tuple[ComplexArray, ComplexArray, RealArray]:
         """The kernel's amounts, shapes and stretch for the electronic index at each energy."""
         centre, materials = self.line.energy, self._layout.materials
-        energies = centre + self.line.width * np.where(np.isinf(detunings), 0, detunings)
+        energies = self._energies(detunings)
         for extreme in (energies.min(), energies.max()):
             q.scalar(float(extreme), "The photon energy at this detuning", q.PHOTON_ENERGY)
         with collecting() as warnings:  # each energy near an edge would have its own
@@ -199,6 +202,20 @@ class ResonantStack:
 
         Unless it `is_dispersive`, the cavity is that at the line's energy.
         """
+        out = self.at_the_top(projections, angles, detunings, is_dispersive)
+        if top := self.media.edges[0]:  # slices start above a rough surface; r refers to z = 0
+            stretch = self._energies(detunings) / self.line.energy if is_dispersive else 1
+            out *= np.exp(2j * top * np.sin(angles)[:, None] * stretch)
+        return out
+
+    def at_the_top(
+        self,
+        projections: ComplexArray,
+        angles: RealArray,
+        detunings: RealArray,
+        is_dispersive: bool,
+    ) -> ComplexArray:
+        """The same with the phase of the first slice's top, which serves for |r|."""
         shapes = np.array([lines.shape(detunings) for lines in self.resonances.patterns])
         amounts, changes, stretch = (
             self._amounts,
@@ -225,9 +242,7 @@ class ResonantStack:
             shapes = np.concatenate([shapes, np.eye(2)[:, :, None] * changes[:, None, None]])
             elements = self._matrix(angles, amounts, shapes, stretch)
             out = np.einsum("ce,ead->cad", projections.reshape(-1, 4), elements)
-        if top := self.media.edges[0]:  # slices start above a rough surface; r refers to z = 0
-            out *= np.exp(2j * top * np.sin(angles)[:, None] * (stretch if is_dispersive else 1))
-        return out
+        return np.ascontiguousarray(out)
 
 
 def sliced_to(

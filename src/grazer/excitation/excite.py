@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from grazer._base import quantity as q
-from grazer._base.arrays import Array, axis, check_size, variable
+from grazer._base.arrays import Array, axis, check_size, dataset, variable
 from grazer._base.messages import warn
 from grazer._base.results import Check, finish
 from grazer.errors import InputError
@@ -354,5 +354,6 @@ def describe(state: Excitation, x: q.Values | None, z: q.Values | None) -> xr.Da
     }
     error = max(error, peaks.error)
     assumed = excitation_assumptions(stack, drive, state.sublevels)
-    result = xr.Dataset(variables, coords)
-    return finish(result, inputs, error=error, assumptions=assumed, checks=state.checks)
+    return finish(
+        dataset(variables, coords), inputs, error=error, assumptions=assumed, checks=state.checks
+    )

@@ -92,7 +92,8 @@ class Response:
             else:
                 one = self._two_level(strength * amplitudes, self._coherence.mean(axis=1), 1)
             total = total + strength * one
-        return np.asarray(total / self.strengths.size * np.exp(1j * np.angle(field)))
+        phase = np.divide(field, amplitudes, np.ones(field.shape, complex), where=amplitudes > 0)
+        return np.asarray(total / self.strengths.size * phase)
 
     def of_shot(self, field: Array, shot: int) -> tuple[Array, Array]:
         """P and σ⁻ of two levels after one shot."""

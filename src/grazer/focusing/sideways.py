@@ -12,7 +12,7 @@ from grazer.light.beam import Beam, spot_of
 from grazer.sample.stack import Stack
 
 _RIVAL = 0.9  # the first grid, and its tol, may miss a lobe's height by some percent
-# The tol of all but the last grid. Its bound is loose, and lets a wavefront's noise be left out.
+# The tol of the first grid. Its bound is loose, and lets a wavefront's noise be left out.
 _ROUGH = 0.3
 _MOST_LOBES = 4
 _ZOOMS = 2  # each makes the grid eight times finer
@@ -50,7 +50,7 @@ def brightest_y(stack: Stack, beam: Beam, z: RealArray, window: tuple[float, flo
         at_x, at_y, dx, dy = x[column], y[row], x[1] - x[0], y[1] - y[0]
         for _ in range(_ZOOMS + _MOST_MOVES):
             fine_x, fine_y = at_x + dx * steps, at_y + dy * steps
-            fine = amplitudes(fine_x, fine_y, 1e-4 if zooms == _ZOOMS - 1 else rough)
+            fine = amplitudes(fine_x, fine_y, 1e-4 if spot.is_coherent or zooms else rough)
             row, column = divmod(int(fine.argmax()), steps.size)
             at_x, at_y = fine_x[column], fine_y[row]
             if {row, column}.isdisjoint((0, steps.size - 1)):

@@ -190,7 +190,7 @@ def solve(
         quadrature = waves.error or 0.0
         if waves.error is None or media.is_rough:
             finer = media_for(stack, beam, aim / 8) if media.is_rough else media
-            check = _waves(beam, finer, window, aim / (1 if waves.error else 50), closed_form)
+            check = _waves(beam, finer, window, aim / 50, True) if waves.error is None else waves
             quadrature += 2 * _change(attempt.solution, finer, check, x_axis.nodes, across)
 
         # 5. A beam that resolves a very narrow mode feels the last bit of its angle.

@@ -1,6 +1,7 @@
 """How kernels are compiled, and how they share the cores."""
 
 import contextlib
+import itertools
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -8,11 +9,12 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from grazer._base.progress import Counted
 from grazer.kernels.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_SECONDS_TO_WAKE = 1.5e-4
+_SECONDS_TO_WAKE, _SECONDS_PER_ROUND = 1.5e-4, 0.2
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
@@ -32,7 +34,13 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """For what only kernels call. With no Python entry, it compiles in half the time."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    compiled = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    template = compiled.get_call_template
+    # Numba would compile it anew for each constant that it is called with.
+    compiled.get_call_template = lambda given, named: template(
+        tuple(numba.types.unliteral(one) for one in given), named
+    )
+    return cast(Function, compiled)
 
 
 def core_count(most: int | None = None) -> int:
@@ -53,9 +61,21 @@ def in_parts(function: Callable[..., None], count: int, seconds: float, *argumen
 
     Numba's own thread pools either abort after a fork or when called from two threads.
     """
-    parts = int(seconds / (2 * _SECONDS_TO_WAKE))
-    if parts < 2 or (parts := min(parts, thread_count(), count)) < 2:
+    if seconds < 4 * _SECONDS_TO_WAKE:
         function(*arguments, 0, count)
+        return
+    # A long call goes in rounds, for its progress and for Ctrl-C.
+    rounds = max(1, min(int(seconds / _SECONDS_PER_ROUND), count // (4 * thread_count())))
+    for done in Counted(range(rounds)):
+        start, stop = count * done // rounds, count * (done + 1) // rounds
+        _on_threads(function, start, stop - start, seconds / rounds, arguments)
+
+
+def _on_threads(
+    function: Callable[..., None], start: int, count: int, seconds: float, arguments: Any
+) -> None:
+    if (parts := min(int(seconds / (2 * _SECONDS_TO_WAKE)), thread_count(), count)) < 2:
+        function(*arguments, start, start + count)
         return
     # A forked child inherits a pool without its threads, so each process has its own.
     pool = _pools.get(os.getpid()) or _pools.setdefault(os.getpid(), ThreadPoolExecutor(16))
@@ -63,8 +83,8 @@ def in_parts(function: Callable[..., None], count: int, seconds: float, *argumen
     lead = min(
         count - parts + 1, round(count * (1 + (parts - 1) * _SECONDS_TO_WAKE / seconds) / parts)
     )
-    cuts = [0, *(lead + (count - lead) * part // (parts - 1) for part in range(parts))]
-    others = [pool.submit(function, *arguments, cuts[i], cuts[i + 1]) for i in range(1, parts)]
-    function(*arguments, cuts[0], cuts[1])
+    cuts = [start + lead + (count - lead) * part // (parts - 1) for part in range(parts)]
+    others = [pool.submit(function, *arguments, *ends) for ends in itertools.pairwise(cuts)]
+    function(*arguments, start, cuts[0])
     for other in others:
         other.result()

@@ -57,6 +57,7 @@ class Spot(ABC):
     peaks_on_axis: bool = False  # at every distance from the focus, and behind any stack
     is_centred: bool = True  # even in y, with its focal peak at y = 0
     is_elliptical: bool = False  # the spectrum ends at the ellipse inside its support
+    is_band_limited: bool = False  # the spectrum is that of a finite array, so it has no kink
     is_coherent: bool = True  # else it is a `Mixture`
     is_gaussian: bool = False  # in place and in angle, with no correlation at the focus
     astigmatism: float = 0.0  # how far downstream the sideways focus lies

@@ -23,6 +23,7 @@ from grazer.light.beam import BEAM_KEYS, FILE, Beam, pair
 from grazer.light.mixture import Modes
 from grazer.light.orientation import centred, quarter_turns, warn_of_polarization
 from grazer.light.spot import MeasuredSpot, Spot, Support
+from grazer.numerics.batches import batches
 from grazer.units import keV
 
 _MOST_SAMPLES = 2048  # on each side: 67 MB in all
@@ -38,6 +39,8 @@ _IMAGE_NOISE = 0.05  # of the peak: how far below 0 an image goes once its backg
 
 
 class SampledSpot(MeasuredSpot):
+    is_band_limited = True
+
     def __init__(
         self, k: float, wavefront: ComplexArray, pixel: tuple[float, float], distance: float
     ) -> None:
@@ -66,6 +69,16 @@ class SampledSpot(MeasuredSpot):
             nyquist, step = math.pi / pixel, k[1] - k[0]
             box += [max(-nyquist, kept[0] - 2 * step), min(nyquist, kept[-1] + 2 * step)]
         return Support(*box)
+
+    def power_density(self, k_u: RealArray) -> RealArray:
+        """By Parseval's theorem in y."""
+        u = np.arange(len(self.wavefront)) * self.pixel[0]
+        columns = self.wavefront / (abs(self.wavefront).max() * self.peak)
+        power = [
+            (abs(np.exp(-1j * np.outer(k_u[part], u)) @ columns) ** 2).sum(axis=1)
+            for part in batches(k_u.size, max(columns.shape))
+        ]
+        return np.concatenate(power) * (math.tau**3 / (self.pixel[1] * self.area))
 
     def unscaled(self, k_u: RealArray, k_y: RealArray, shift: RealArray | float) -> ComplexArray:
         u, y = (

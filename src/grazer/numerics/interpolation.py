@@ -53,3 +53,16 @@ class InterpolatedAxis:
         seconds = _SECONDS_PER_VALUE * out.size
         in_parts(expand, len(matrix), seconds, values, self._points, self._panels, matrix)
         return out if self._order is None else out.take(self._order.argsort(), axis)
+
+
+def chebyshev_nodes(order: int) -> RealArray:
+    """Of the first kind, from 1 down to −1."""
+    return np.cos((np.arange(order) + 0.5) * (np.pi / order))
+
+
+def chebyshev_basis(order: int, places: RealArray) -> RealArray:
+    """[node, place]: the polynomial that is 1 at that node and 0 at the others."""
+    index = np.arange(order)
+    signed = np.sin((index + 0.5) * (np.pi / order)) * (-1.0) ** index
+    terms = signed[:, None] / (places - chebyshev_nodes(order)[:, None] + 1e-100)
+    return np.asarray(terms / terms.sum(axis=0))

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from grazer._base.arrays import Array, ComplexArray, RealArray
+from grazer._base.arrays import Array, ComplexArray, IndexArray, RealArray
 from grazer.errors import ConvergenceError
 from grazer.kernels.jit import in_parts
 from grazer.kernels.legendre import rule
@@ -15,17 +15,24 @@ ORDER = 24
 NODES, WEIGHTS = rule(ORDER)
 # values[node] @ this gives the coefficients of the Legendre series through them.
 _TO_LEGENDRE = legendre.legvander(NODES, ORDER - 1) * WEIGHTS[:, None] * (np.arange(ORDER) + 0.5)
+LAST_TERMS = _TO_LEGENDRE[:, -2:].copy()
+_SHARES = (1 + NODES) / 2
+_BARYCENTRIC = (-1.0) ** np.arange(ORDER) * np.sqrt((1 - NODES**2) * WEIGHTS)
 # [node, n]: the Chebyshev series of the integral of the polynomial that is 1 at that node.
 _PRIMITIVES = chebyshev.chebint(np.linalg.inv(chebyshev.chebvander(NODES, ORDER - 1))).T
 
 
+def lengths(panels: RealArray) -> RealArray:
+    return panels[:, 1] - panels[:, 0]
+
+
 def nodes(panels: RealArray) -> RealArray:
     """For panels[i] = (low, high), all their nodes in one row."""
-    return np.asarray((panels[:, :1] + np.diff(panels) * (1 + NODES) / 2).ravel())
+    return np.asarray((panels[:, :1] + (panels[:, 1:] - panels[:, :1]) * _SHARES).ravel())
 
 
 def weights(panels: RealArray) -> Array:
-    return np.asarray((np.diff(panels) * WEIGHTS / 2).ravel())
+    return np.asarray(((panels[:, 1:] - panels[:, :1]) * (WEIGHTS / 2)).ravel())
 
 
 def gauss_panels(
@@ -47,12 +54,15 @@ def gauss_rule_for(places: RealArray, masses: RealArray, order: int) -> tuple[Re
     return centre + half * nodes, masses.sum() * vectors[0] ** 2
 
 
-def partial_weights(panel: RealArray, low: RealArray, high: RealArray) -> RealArray:
-    """weights[node, j] that integrate over the part of one panel from low[j] to high[j]."""
-    half = (panel[1] - panel[0]) / 2
-    ends = np.clip((np.stack([low, high]) - panel[0]) / half - 1, -1, 1)
-    terms = np.cos(np.arange(ORDER + 1)[:, None, None] * np.arccos(ends))
-    return np.asarray(half * _PRIMITIVES @ (terms[:, 1] - terms[:, 0]))
+def partial_weights(panels: RealArray, low: RealArray, high: RealArray) -> RealArray:
+    """weights[node, j] that integrate over the part of the panels from low[j] to high[j]."""
+    halves = lengths(panels)[:, None, None] / 2
+    ends = (np.array([low, high]) - panels[:, :1, None]) / halves - 1
+    turns = np.arccos(np.minimum(np.maximum(ends, -1), 1))
+    terms = np.cos(np.arange(ORDER + 1)[:, None] * turns[:, :, None])  # [panel, end, n, j]
+    return np.asarray(halves * (_PRIMITIVES @ (terms[:, 1] - terms[:, 0]))).reshape(
+        len(panels) * ORDER, low.size
+    )
 
 
 class FourierIntegral:
@@ -88,9 +98,27 @@ def graded(start: float, stop: float) -> RealArray:
     return np.column_stack([edges[:-1], edges[1:]])
 
 
+def divided(panels: RealArray, counts: IndexArray) -> RealArray:
+    """Adjoining panels, each cut into so many equal parts."""
+    ends = np.append(0, counts.cumsum())
+    edges = np.interp(np.arange(ends[-1] + 1), ends, np.append(panels[:, 0], panels[-1, 1]))
+    return np.array([edges[:-1], edges[1:]]).T
+
+
 def basis_at(places: RealArray) -> RealArray:
     """[..., node]: the polynomial that is 1 at each node of a panel, at places from −1 to 1."""
-    return np.asarray(legendre.legvander(places, ORDER - 1) @ _TO_LEGENDRE.T)
+    terms = _BARYCENTRIC / (places[..., None] - NODES + 1e-100)
+    return np.asarray(terms / terms.sum(axis=-1, keepdims=True))
+
+
+def resampled(panels: RealArray, values: ComplexArray, finer: RealArray) -> ComplexArray:
+    """values[node, column] at the nodes of `finer`, each of which lies within one panel."""
+    if len(finer) == len(panels):
+        return values
+    which = panels[:-1, 1].searchsorted((finer[:, 0] + finer[:, 1]) / 2)
+    places = (by_panel(nodes(finer)) - panels[which, :1]) * (2 / lengths(panels)[which, None]) - 1
+    parts = np.ascontiguousarray(values).view(float).reshape(len(panels), ORDER, -1)
+    return np.asarray(basis_at(places) @ parts[which]).reshape(places.size, -1).view(complex)
 
 
 def sampling_weights(panels: RealArray, places: RealArray, shares: RealArray) -> RealArray:
@@ -116,7 +144,7 @@ def unresolved(values: Array) -> RealArray:
 
     A pole too narrow for the nodes still shows, at its full weight, through its 1/x tails.
     """
-    last = by_panel(values).reshape(-1, ORDER) @ _TO_LEGENDRE[:, -2:].astype(values.dtype)
+    last = by_panel(values).reshape(-1, ORDER) @ LAST_TERMS.astype(values.dtype)
     missed = abs(last).sum(axis=-1).reshape(*values.shape[:-1], -1)
     return np.asarray(missed)
 
@@ -136,7 +164,7 @@ def refine(
     while (len(done) + len(panels)) * ORDER <= limit:
         parts = [mean_error(nodes(panels[part])) for part in batches(len(panels), cost * ORDER)]
         done = np.concatenate([done, panels])
-        errors = np.concatenate([errors, np.concatenate(parts) * np.diff(panels)[:, 0]])
+        errors = np.concatenate([errors, np.concatenate(parts) * lengths(panels)])
         if errors.sum() <= error:
             return done[done[:, 0].argsort()], float(errors.sum())
         # Split what has more than its share of the error, but the far worse ones first.
@@ -145,7 +173,7 @@ def refine(
         if not split.any() or ((high - low) < 1e-14 * abs(high)).any():  # too short for doubles
             break
         middle = (low + high) / 2
-        panels = np.column_stack([np.append(low, middle), np.append(middle, high)])
+        panels = np.concatenate([low, middle, middle, high]).reshape(2, -1).T
         done, errors = done[~split], errors[~split]
     raise ConvergenceError(
         f"An integral has not converged with {limit:.2g} nodes. Raise tol, "

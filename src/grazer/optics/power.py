@@ -6,11 +6,12 @@ from collections.abc import Callable
 import numpy as np
 
 from grazer._base.arrays import ComplexArray, RealArray
-from grazer.kernels.layers import THICKNESS, WEIGHT
+from grazer.kernels.layers import CHI, THICKNESS, WEIGHT
 from grazer.numerics import panels
 from grazer.optics.media import Media, sines_of
 
 _MOST_NODES = 5_000_000
+_MANY_PROBES = 200
 
 
 def intensity_integrals(media: Media, sines: ComplexArray, waves: ComplexArray) -> RealArray:
@@ -30,12 +31,18 @@ def intensity_integrals(media: Media, sines: ComplexArray, waves: ComplexArray) 
 
 
 def probe_depths(media: Media) -> RealArray:
-    """Depths at which any resonance of the stack shows: the surface, and two per layer."""
+    """Depths at which any resonance of the stack shows: the surface, and up to two per layer."""
     edges = np.sort(media.depth(media.faces.depths))
     edges = edges[: max(1, edges.searchsorted(media.edges[-1], "right"))]
     # Uneven shares of the thickness, so that no low mode has a node at both.
     inside = edges[:-1, None] + np.diff(edges)[:, None] * np.array([0.19, 0.57])
-    return np.concatenate([edges[:1], inside.ravel(), edges[-1:]])
+    depths = np.concatenate([edges[:1], inside.ravel(), edges[-1:]])
+    if depths.size < _MANY_PROBES:
+        return depths
+    # No wave fades by more than e^4 over this length, so thin layers can share a probe.
+    length = 4 / math.sqrt(abs(media.table[:, CHI]).max() + 1e-300)
+    shares = np.unique(depths // length, return_index=True)[1]
+    return np.unique(np.concatenate([depths[shares], depths[:3], depths[-1:]]))
 
 
 def resolving_panels(

@@ -29,6 +29,7 @@ def three_j(j: tuple[float, float, float], m: tuple[float, float, float]) -> flo
     return float((-1) ** round(j[0] - j[1] - m[2]) * math.sqrt(triangle * weights) * total)
 
 
+@functools.lru_cache(maxsize=64)
 def coupling_strengths(line: Transition) -> RealArray:
     """The Rabi frequency of each ground sublevel's two-level system; their mean square is 1."""
     if line.spin_ground is None or line.spin_excited is None:

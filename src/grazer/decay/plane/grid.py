@@ -9,8 +9,8 @@ from grazer._base.arrays import ComplexArray, RealArray
 from grazer._base.constants import wavenumber
 from grazer.excitation.excite import Excitation
 from grazer.focusing.footprint import guided_travel
-from grazer.focusing.general import kappas_of
 from grazer.focusing.peaks import spans
+from grazer.focusing.spectrum import kappas_of
 from grazer.light.beam import spot_of
 
 _FINER = 1.5

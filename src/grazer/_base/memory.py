@@ -1,0 +1,40 @@
+"""How much memory this process may still take."""
+
+import contextlib
+import math
+import os
+from pathlib import Path
+
+_GROUPS = Path("/sys/fs/cgroup")
+
+
+def _entry(file: Path, *names: str) -> int:
+    """The sum of these rows of a file such as /proc/meminfo."""
+    rows = (line.replace(":", " ").split() for line in file.read_text().splitlines())
+    return sum(int(row[1]) for row in rows if row[0] in names)
+
+
+def _within_groups() -> float:
+    """A cluster's job or a container is killed at its group's limit, with no message."""
+    room = math.inf
+    for line in Path("/proc/self/cgroup").read_text().splitlines():
+        _, kinds, name = line.split(":", 2)
+        if kinds not in ("", "memory"):
+            continue
+        own = _GROUPS / kinds / name.lstrip("/")
+        limit, used = ("memory.limit_in_bytes", "total_rss") if kinds else ("memory.max", "anon")
+        for group in (own, *own.parents):
+            with contextlib.suppress(OSError, ValueError):  # no such group, or no limit
+                most = int((group / limit).read_text())
+                room = min(room, most - _entry(group / "memory.stat", used))
+    return room
+
+
+def free_bytes() -> float:
+    """On Linux, what is free; elsewhere all there is, or infinity where that is unknown."""
+    with contextlib.suppress(OSError, ValueError):
+        free = 1024 * _entry(Path("/proc/meminfo"), "MemAvailable", "SwapFree")
+        return min(free or math.inf, _within_groups())
+    with contextlib.suppress(AttributeError, OSError, ValueError):
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    return math.inf

@@ -1,0 +1,77 @@
+"""A command's first run: say that it compiles, and let a second core compile its last kernels."""
+
+import contextlib
+import subprocess
+import sys
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numba.core import event
+
+from grazer._base.constants import MAX_TEXT_BYTES
+from grazer._base.text import decode, read_bytes
+from grazer.kernels import chebyshev
+from grazer.kernels.jit import core_count
+from grazer.numerics.interpolation import InterpolatedAxis
+from grazer.numerics.panels import ORDER, FourierIntegral, even
+
+
+def _has_spectra(file: Path) -> bool:
+    """A quick guess, since loading the file compiles. A wrong one only costs time."""
+    try:
+        data = tomllib.loads(decode(read_bytes(file, MAX_TEXT_BYTES), file))
+        return "decay" in data or not {"spacing", "repetition_rate"}.isdisjoint(data["pulse"])
+    except (ValueError, LookupError, TypeError, RecursionError):
+        return False
+
+
+class _FirstCompilation(event.Listener):
+    def __init__(self, file: Path | None) -> None:
+        self.file, self.has_begun = file, False
+        self.helper: subprocess.Popen[bytes] | None = None
+
+    def on_start(self, compilation: Any) -> None:
+        if self.has_begun:
+            return
+        self.has_begun = True
+        print("Compiling kernels; later runs load them from a cache.", file=sys.stderr)
+        if self.file is not None and self.file.is_file() and core_count() > 1:
+            # -P keeps the user's folder out of the helper's imports.
+            command = [sys.executable, "-P", "-m", __name__, *["spectra"] * _has_spectra(self.file)]
+            with contextlib.suppress(OSError):
+                silent = subprocess.DEVNULL
+                self.helper = subprocess.Popen(command, stdin=silent, stdout=silent, stderr=silent)
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+@contextlib.contextmanager
+def watched(file: Path | None) -> Iterator[None]:
+    listener = _FirstCompilation(file)
+    try:
+        with event.install_listener("numba:compile", listener):
+            yield
+    finally:
+        if listener.helper is not None:
+            listener.helper.terminate()
+            listener.helper.wait()
+
+
+def _compile_last_kernels(has_spectra: bool) -> None:
+    """Into the cache on disk, where the run finds them by the time it needs them."""
+    values = np.ones((chebyshev.ORDER, chebyshev.ORDER), complex)
+    chebyshev.edges_matter(values, np.ones(1), 0.0)
+    chebyshev.peak(values[0])
+    axis = InterpolatedAxis(np.linspace(0, 1, 100), np.ones(1), 1e-6)
+    for along in (-1, 0):
+        axis.expand(np.ones((axis.nodes.size, axis.nodes.size), complex), along)
+    if has_spectra:
+        FourierIntegral(even(0, 1, 1), np.ones((1, ORDER), complex))(np.ones(1))
+
+
+if __name__ == "__main__":
+    _compile_last_kernels("spectra" in sys.argv)

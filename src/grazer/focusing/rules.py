@@ -1,0 +1,201 @@
+"""Quadrature rules on (θ, v) that resolve a beam, the stack's modes and the window's phases."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from grazer._base.arrays import ComplexArray, IndexArray, RealArray
+from grazer.errors import ConvergenceError
+from grazer.focusing.spectrum import Spectrum, kappas_of, lag_of
+from grazer.focusing.table import MOST_ENTRIES, MOST_V_PANELS, Table
+from grazer.focusing.waves import Window
+from grazer.kernels.resolution import unresolved_waves
+from grazer.numerics import panels
+from grazer.numerics.low_rank import factorise
+from grazer.optics.media import Media, sines_of
+
+_PHASE_PER_PANEL = 16.0  # radians, which 24 nodes integrate to rounding
+_FEWEST_PANELS = 12  # empirical: these cost less than the rounds that would find them
+_TOO_FAR = (
+    "The integral over sideways angles has not converged. Raise tol, or move the window closer "
+    "to the beam."
+)
+
+
+class Rule(NamedTuple):
+    """The spectrum times dθ dv is left[θ, r] @ right[r, v]."""
+
+    angles: RealArray
+    v: RealArray
+    left: ComplexArray
+    right: ComplexArray
+    by_angle: RealArray  # the sum of the waves' amplitudes at each θ
+    by_v: RealArray  # and at each v
+    size: float  # Σ amplitude × the largest |𝓔|, which bounds the field
+    wide_size: float  # the same, weighted by (v/widest)²
+    error: float
+
+
+class _Modes:
+    """How well panels resolve the mode functions times the phase at the window's ends."""
+
+    def __init__(self, media: Media, window: Window, centre: float) -> None:
+        self.media, self.window, self.centre = media, window, centre
+        self._seen: list[tuple[RealArray, RealArray]] = []
+
+    def unresolved(self, angles: RealArray) -> tuple[RealArray, RealArray]:
+        """What each panel misses, and the largest |𝓔| at each angle."""
+        window, sines = self.window, sines_of(angles)
+        missed, sizes = np.empty(angles.size // panels.ORDER), np.empty(angles.size)
+        unresolved_waves(
+            self.media.mode_functions(sines, window.depths),
+            kappas_of(angles, self.centre),
+            sines.real * window.focus_depth,
+            window.x_low,
+            window.x_high,
+            panels.LAST_TERMS,
+            missed,
+            sizes,
+        )
+        self._seen.append((angles, sizes))
+        return missed, sizes
+
+    def sizes(self, angles: RealArray) -> RealArray:
+        """The largest |𝓔| at angles that were tried."""
+        seen, sizes = np.concatenate(self._seen, axis=1)
+        order = seen.argsort()
+        return np.asarray(np.interp(angles, seen[order], sizes[order]))
+
+
+def _reach(spectrum: Spectrum, window: Window) -> float:
+    """The largest rate at which the phase v·y − lag·x turns with v."""
+    farthest = max(-window.x_low, window.x_high)
+    return float(abs(window.y).max() + farthest * spectrum.widest / math.cos(spectrum.angle))
+
+
+def _angle_panels(table: Table, modes: _Modes, error: float) -> tuple[RealArray, float]:
+    """Gauss's rule is exact for a product of two factors that are each resolved."""
+    own = table.angle_panels
+    density = panels.by_panel(table.by_angle).max(axis=-1)
+
+    def mean_error(angles: RealArray) -> RealArray:
+        within = own[:-1, 1].searchsorted(angles[panels.ORDER // 2 :: panels.ORDER])
+        return np.asarray(modes.unresolved(angles)[0] * density[within])
+
+    start = panels.divided(own, np.full(len(own), -(-_FEWEST_PANELS // len(own))))
+    limit = MOST_ENTRIES // max(table.left.shape[1], panels.ORDER)
+    return panels.refine(mean_error, start, error, 2 * modes.window.depths.size, limit)
+
+
+def _beyond_the_edges(
+    rule: Rule, found: RealArray, spectrum: Spectrum
+) -> tuple[IndexArray, ComplexArray]:
+    """The rows where the support's edge crosses a panel, and what ends them at that edge."""
+    low, high = spectrum.edges(rule.v)
+    cut = np.flatnonzero((found[:, 0] < low.max()) | (found[:, 1] > high.min()))
+    rows = (cut[:, None] * panels.ORDER + np.arange(panels.ORDER)).ravel()
+    if rows.size * rule.v.size > MOST_ENTRIES:
+        raise ConvergenceError(_TOO_FAR)
+    shares = panels.partial_weights(found[cut], low, high) / panels.weights(found[cut])[:, None]
+    return rows, rule.left[rows] @ rule.right * (shares - 1)
+
+
+def _ended_at_the_edges(
+    rule: Rule, found: RealArray, spectrum: Spectrum, mode_sizes: RealArray, error: float
+) -> Rule:
+    rows, change = _beyond_the_edges(rule, found, spectrum)
+    if (size := float(mode_sizes[rows] @ abs(change).sum(axis=1))) <= error:
+        return rule._replace(error=rule.error + size)
+    extra = factorise(change, mode_sizes[rows], error)
+    left = np.zeros((rule.angles.size, len(extra.right)), complex)
+    left[rows] = extra.left
+    return rule._replace(
+        left=np.concatenate([rule.left, left], axis=1),
+        right=np.concatenate([rule.right, extra.right]),
+        error=rule.error + float(mode_sizes[rows] @ extra.missed),
+    )
+
+
+def rule_from(table: Table, media: Media, window: Window, error: float) -> Rule:
+    """Divide the table's panels. `error` is the aim in θ; lesser terms get half as much."""
+    spectrum, modes = table.spectrum, _Modes(media, window, table.spectrum.angle)
+    found, missed = _angle_panels(table, modes, error)
+    angles, steps = panels.nodes(found), panels.weights(found)
+    mode_sizes = modes.sizes(angles)
+    turns = panels.lengths(table.v_panels) * _reach(spectrum, window) / _PHASE_PER_PANEL
+    if turns.sum() > MOST_V_PANELS:
+        raise ConvergenceError(_TOO_FAR)
+    across = panels.divided(table.v_panels, 1 + turns.astype(int))
+    v, dv = panels.nodes(across), panels.weights(across)
+    # ∫ |𝓔| dθ over each of the table's panels
+    weights = np.add.reduceat(steps * mode_sizes, angles.searchsorted(table.angle_panels[:, 0]))
+    dropped = weights @ table.rests
+    rank = 1 + int((dropped <= error / 2).argmax())
+    own_angles = panels.nodes(table.angle_panels)
+    rule = Rule(
+        angles,
+        v,
+        left=panels.resampled(table.angle_panels, table.left[:, :rank], found) * steps[:, None],
+        right=panels.resampled(table.v_panels, table.right[:rank].T, across).T * dv,
+        by_angle=np.interp(angles, own_angles, table.by_angle) * steps,
+        by_v=np.interp(v, panels.nodes(table.v_panels), table.by_v) * dv,
+        size=float(weights @ panels.by_panel(table.by_angle).max(axis=-1)),
+        wide_size=float(weights @ panels.by_panel(table.wide_by_angle).max(axis=-1)),
+        error=missed + float(dropped[rank - 1] + weights @ table.missed),
+    )
+    return _ended_at_the_edges(rule, found, spectrum, mode_sizes, error / 2)
+
+
+def rule_in_ellipse(spectrum: Spectrum, media: Media, window: Window, error: float) -> Rule:
+    """For a flat spectrum within an ellipse. Each θ takes its own chord of one rule in v.
+
+    A chord's length has square-root ends in θ, which θ = θ_in + radius·sin φ removes.
+    """
+    centre, radius = spectrum.angle, math.asin(spectrum.u_ends[1])
+    farthest, widest = max(-window.x_low, window.x_high), spectrum.widest
+    modes = _Modes(media, window, centre)
+
+    def fastest(v: RealArray) -> ComplexArray:
+        """The sideways phase factor at the window's worst corner."""
+        lag = lag_of(np.array([math.cos(centre + radius)]), v)[0]
+        return np.asarray(np.exp(1j * (v * abs(window.y).max() + lag * farthest)))
+
+    def mean_error(phi: RealArray) -> RealArray:
+        angles = centre + radius * np.sin(phi)
+        chords, (missed, mode_sizes) = spectrum.half_chords(angles), modes.unresolved(angles)
+        values = spectrum(angles, np.zeros(1))[:, 0] * 2 * chords * radius * np.cos(phi)
+        size, mode_size = (panels.by_panel(one).max(axis=-1) for one in (abs(values), mode_sizes))
+        return np.asarray(missed * size + mode_size * panels.unresolved(values * fastest(chords)))
+
+    start = panels.even(math.asin(max(-1.0, -centre / radius)), math.pi / 2, _FEWEST_PANELS)
+    found, missed = panels.refine(
+        mean_error, start, error, 2 * window.depths.size, MOST_ENTRIES // panels.ORDER
+    )
+    phi = panels.nodes(found)
+    angles, steps = centre + radius * np.sin(phi), radius * np.cos(phi) * panels.weights(found)
+    chords, mode_sizes = spectrum.half_chords(angles), modes.sizes(angles)
+    size = float(mode_sizes @ (abs(spectrum(angles, np.zeros(1))[:, 0]) * steps))
+    count = 1 + int(_reach(spectrum, window) * 2 * widest / _PHASE_PER_PANEL)
+    while count * panels.ORDER * angles.size < MOST_ENTRIES and count < MOST_V_PANELS:
+        # A chord ends inside a panel, so the nodes must interpolate the phase factor there.
+        across = panels.even(-widest, widest, count)
+        v = panels.nodes(across)
+        sideways = size * float(panels.unresolved(fastest(v)) @ panels.lengths(across))
+        if sideways <= error:
+            terms = spectrum(angles, v) * steps[:, None]
+            terms *= panels.partial_weights(across, -chords, chords).T
+            factors, sizes = factorise(terms, mode_sizes, error / 2), abs(terms)
+            return Rule(
+                angles,
+                v,
+                factors.left,
+                factors.right,
+                by_angle=sizes.sum(axis=1),
+                by_v=sizes.sum(axis=0),
+                size=float(mode_sizes @ sizes.sum(axis=1)),
+                wide_size=float(mode_sizes @ sizes @ (v / widest) ** 2),
+                error=missed + sideways + float(mode_sizes @ factors.missed),
+            )
+        count += 1 + count // 3
+    raise ConvergenceError(_TOO_FAR)

@@ -1,0 +1,128 @@
+"""A beam's spectrum on (θ, v), tabulated and factorised once for all stacks and windows.
+
+A profile that separates has a rank of a few, and then costs little more than the single integral of
+a Gaussian. Noise gives a measured one the rank of its array.
+"""
+
+import math
+import threading
+import weakref
+from collections import OrderedDict
+from typing import NamedTuple
+
+import numpy as np
+
+from grazer._base.arrays import ComplexArray, RealArray
+from grazer.errors import ConvergenceError
+from grazer.focusing.spectrum import Spectrum
+from grazer.light.spot import Spot
+from grazer.numerics import panels
+from grazer.numerics.batches import batches
+from grazer.numerics.low_rank import factorise, rests
+
+MOST_ENTRIES = 12_000_000  # of a table on (θ, v): some 200 MB
+MOST_V_PANELS = 400
+_MOST_ROUNDS = 50  # of halving: a panel is then too short for doubles
+# Tables come in steps of accuracy, so that nearby tolerances share one. This one serves tol = 1e-6.
+_USUAL_ERROR, _STEP = 5e-9, 30
+_CHEAP_ENTRIES = 3_000_000  # of a first table; a larger one leaves no room to refine it
+_MARGIN = 1.5  # on the panels that show a spectrum's features, to resolve them at once
+_KEPT_BYTES, _KEPT_TABLES = 128e6, 300
+
+
+class Table(NamedTuple):
+    """The spectrum per dθ dv is left[θ, r] @ right[r, v], a polynomial on each panel.
+
+    It goes on smoothly past the support's edges, which bend with v.
+    """
+
+    spectrum: Spectrum
+    angle_panels: RealArray
+    v_panels: RealArray
+    left: ComplexArray
+    right: ComplexArray
+    by_angle: RealArray  # ∫ |spectrum| dv at each θ
+    wide_by_angle: RealArray  # the same, weighted by (v/widest)²
+    by_v: RealArray  # ∫ |spectrum| dθ at each v
+    rests: RealArray  # [panel of θ, r]: the largest ∫ |the terms after r| dv
+    missed: RealArray  # [panel of θ]: the same of what the table lacks
+
+
+def _halved(found: RealArray, errors: RealArray, error: float) -> RealArray:
+    """Unless their errors sum to `error` at most, halve those with more than their share."""
+    if errors.sum() <= error:
+        return found
+    return panels.divided(found, 1 + (errors > max(error / len(found), 1e-3 * errors.max())))
+
+
+def _factorised(
+    spectrum: Spectrum, along: RealArray, across: RealArray, values: ComplexArray, error: float
+) -> Table:
+    v, dv, steps = panels.nodes(across), panels.weights(across), panels.weights(along)
+    sizes = abs(values)
+    left, right, missed = factorise(values * dv, steps, error)
+    return Table(
+        spectrum,
+        along,
+        across,
+        left,
+        right / dv,
+        by_angle=np.asarray(sizes @ dv),
+        wide_by_angle=sizes @ (dv * (v / spectrum.widest) ** 2),
+        by_v=steps @ sizes,
+        rests=panels.by_panel(rests(left, right).T).max(axis=-1).T,
+        missed=panels.by_panel(missed).max(axis=-1),
+    )
+
+
+def _tabulate(spot: Spot, angle: float, k: float, error: float) -> Table:
+    """Halve the panels in θ and in v until they resolve the spectrum."""
+    spectrum = Spectrum(spot, angle, k, error / 30)  # a mode may magnify the tails left out
+    low, high = spectrum.edges(np.array([0.0, spectrum.widest]))
+    low, high = float(low.min()), max(float(high.max()), 1e-20)
+    room = math.sqrt(MOST_ENTRIES / (spot.panels_u * spot.panels_y)) / panels.ORDER
+    margin = max(1.0, min(_MARGIN, room / 2))
+    along = panels.even(low, high, int(margin * spot.panels_u))
+    across = panels.even(spectrum.v_low, spectrum.v_high, int(margin * spot.panels_y))
+    for _ in range(_MOST_ROUNDS):
+        angles, v = panels.nodes(along), panels.nodes(across)
+        if angles.size * v.size > MOST_ENTRIES or len(across) > MOST_V_PANELS:
+            break
+        values = np.concatenate([spectrum(angles[p], v) for p in batches(angles.size, v.size)])
+        # What the polynomials miss in either direction, integrated over v.
+        in_angle = panels.weights(across) @ panels.unresolved(values.T)
+        in_v = panels.unresolved(values) * panels.lengths(across)
+        finer = _halved(along, in_angle * panels.lengths(along), error / 3)
+        finer_across = _halved(across, panels.weights(along) @ in_v, error / 3)
+        if finer is along and finer_across is across:
+            table = _factorised(spectrum, along, across, values, error / 3)
+            unresolved = in_angle + panels.by_panel(in_v.sum(axis=1)).max(axis=-1)
+            return table._replace(missed=table.missed + unresolved)
+        along, across = finer, finer_across
+    raise ConvergenceError(
+        "The integral over the beam's angles has not converged. Raise tol, or smooth any jump in "
+        "the beam's spectrum."
+    )
+
+
+_kept: OrderedDict[tuple[object, ...], Table] = OrderedDict()
+_lock = threading.Lock()
+
+
+def table_of(spot: Spot, angle: float, k: float, error: float) -> Table:
+    """With an error of about `error` or less, in a field whose mode functions have size 1."""
+    step = math.floor(math.log(error / _USUAL_ERROR, _STEP))
+    if spot.is_band_limited and spot.panels_u * spot.panels_y * panels.ORDER**2 < _CHEAP_ENTRIES:
+        step = min(step, 0)  # a coarser table would cost as much
+    key = weakref.ref(spot), angle, k, step
+    with _lock:
+        table = _kept.pop(key, None)
+    table = table or _tabulate(weakref.proxy(spot), angle, k, _USUAL_ERROR * _STEP**step)
+    with _lock:
+        _kept[key] = table
+        while len(_kept) > 1 and (
+            len(_kept) > _KEPT_TABLES
+            or sum(one.left.nbytes + one.right.nbytes for one in _kept.values()) > _KEPT_BYTES
+        ):
+            _kept.popitem(last=False)
+    return table
