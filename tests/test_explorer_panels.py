@@ -58,6 +58,50 @@ def test_another_isotope_is_announced():
     assert ["lamb_moessbauer" in one for one in Picture.of(new).warnings] == [True]
 
 
+def test_a_far_shorter_lifetime_drops_the_window_and_keeps_the_time_spectrum():
+    new, notice = edits.with_isotope(gz.load(EXAMPLES / "synchrotron.toml"), "61Ni")
+    assert "dropped: window, resolution" in notice
+    assert details_of(new, []).time_spectrum.y.max() > 0
+
+
+def test_repeats_stay_short_when_a_slider_changes_the_layers():
+    rougher = dials.DIALS["roughness"].turn(gz.load(EXAMPLES / "nuclear_bragg.toml"), 0.2)
+    text = edits.stack_text(rougher)
+    assert text == "30 x (57Fe 1.5 nm rough 0.2 nm / 56Fe 1.5 nm rough 0.2 nm) / Si rough 0.2 nm"
+    thinner = edits.with_sample(rougher, text.replace("30", "20"), edits.materials_text(rougher))
+    assert thinner.stack.layers == rougher.stack.layers[:40]
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    "beam",
+    [
+        'shape = "aperture", numerical_aperture = "0.5 mrad"',
+        'shape = "aperture", aperture = "round", fwhm = "80 nm"',
+        'shape = "sampled", file = "probe.npy", pixel = "25 nm"',
+    ],
+)
+def test_any_beam_on_an_orso_model_is_shown_and_can_be_turned(tmp_path, beam):
+    profile = np.exp(-((np.arange(-16, 17) / 4) ** 2))
+    np.save(tmp_path / "probe.npy", np.outer(profile, profile).astype(complex))
+    stack = gz.Stack.parse("Pt 2.5 nm / C 6 nm / 57Fe 2 nm / C 6 nm / Pt")
+    (tmp_path / "model.yaml").write_text(stack.to_orso("14.4125 keV"), "utf-8")
+    (tmp_path / "a.toml").write_text(
+        f'format = 1\norso = "model.yaml"\nbeam = {{ angle = "mode 1", {beam} }}'
+    )
+    original = gz.load(tmp_path / "a.toml")
+    experiment, expected = edits.editable(original), gz.enhancement(stack, original.beam).intensity
+    assert float(
+        Picture.of(experiment).intensity.sel(z=9.5 * nm, method="nearest").max()
+    ) == approx(expected, rel=0.02)
+    assert details_of(experiment, []).rows["enhancement_intensity"][1] == f"{expected:.4g}"
+    for dial in dials.DIALS.values():
+        if (reading := dial.read(experiment)) is not None:
+            number = dial.scale.number(dial.scale.position(reading.value) + 3 * dial.scale.step)
+            turned = dial.turn(experiment, number)
+            assert dial.read(turned).value == approx(number * dial.scale.size, rel=1e-6)
+
+
 @pytest.mark.parametrize("scale", ["scale = 3e5", ""])
 def test_a_scan_has_its_own_energy_scale_and_offset(tmp_path, scale):
     stack, angles = "Pt 5 nm / Si", np.linspace(2, 40, 99)
@@ -100,6 +144,12 @@ def test_field_roughness_and_density_in_the_browser(tmp_path):
             "Pt 2.5 nm rough 0.01 nm / Mo5Si3C 3 nm rough 0.01 nm / alpha-57Fe 2 nm rough 0.01 nm"
             " / C 9 nm rough 0.01 nm / Pt rough 0.01 nm"
         )
+        page.locator(".window input").fill("20 ns to 900 ns")
+        page.locator(".window input").blur()
+        expect(page.locator(".message p")).to_contain_text("after the next pulse")
+        page.locator(".window input").fill("20 ns to 150 ns")
+        page.locator(".window input").blur()
+        expect(page.locator(".message p")).to_have_count(0)
         expect(page.locator(".figures")).to_have_css("opacity", "1")
         shown = page.locator("#count_rate").inner_text()
         with page.expect_download() as download:
@@ -108,7 +158,7 @@ def test_field_roughness_and_density_in_the_browser(tmp_path):
     saved = gz.load(tmp_path / "b.toml")
     x, y, z = saved.stack.layers[2].material.sites[0].direction
     assert (np.degrees(np.arctan2(y, x)), z) == (approx(1, rel=1e-5), 0)
-    detector = {"window": ("10 ns", "180 ns"), "efficiency": 0.5, "resolution": "1 ns"}
+    detector = {"window": ("20 ns", "150 ns"), "efficiency": 0.5, "resolution": "1 ns"}
     counted = gz.decay.time_spectrum(
         saved.stack, saved.beam, 0.0, pulse=saved.pulse, tol=1e-4, **detector
     )

@@ -142,4 +142,5 @@ def test_kernels_take_no_code_or_constant_from_files_that_the_cache_does_not_wat
         if isinstance(node, ast.ImportFrom) and node.module.startswith("grazer")
     }
     outside = {name for name in imported if not name.startswith("grazer.kernels")}
-    assert outside <= {"grazer._base.arrays", "grazer._base.source"}  # types, and the cache's key
+    # Types, the cache's key, and the progress bar of `in_parts`, which is not compiled.
+    assert outside <= {"grazer._base.arrays", "grazer._base.source", "grazer._base.progress"}

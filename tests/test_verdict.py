@@ -1,10 +1,11 @@
 """What a user sees first: the verdict, the leading figures, the starting files and the axes."""
 
+import re
 import warnings
 
 import numpy as np
 import pytest
-from cases import approx
+from cases import ROOT, approx
 from matplotlib.figure import Figure
 from typer.testing import CliRunner
 
@@ -49,9 +50,11 @@ def test_counts_lead_where_the_pulse_is_weak_and_shots_where_it_is_strong():
     figures = {"count_rate": 50.0, "counting_time": 200.0, "excited_fraction": 0.2, "shots": 6.2}
     weak, strong = figures | {"pulse_area": 1e-3}, figures | {"pulse_area": 1.0}
     assert verdict.leading(weak)[0] == "count_rate"
-    assert "50 delayed counts per second, or 10,000 in 3.33 min" in verdict.sentences(weak, 1e4)
+    assert "50 delayed counts per second, or 10,000 in 3.33 min" in verdict.sentences(
+        weak, verdict.Wording(1e4)
+    )
     assert verdict.leading(strong)[:2] == ["excited_fraction", "shots"]
-    assert "20 % of the nuclei, and 7 shots" in verdict.sentences(strong, 1e4)
+    assert "20 % of the nuclei, and 7 shots" in verdict.sentences(strong, verdict.Wording())
 
 
 @pytest.mark.parametrize("kind", Kind)
@@ -81,3 +84,62 @@ def test_ticks_in_the_file_s_units_stand_at_their_values(tmp_path):
 def test_a_table_names_a_repeat_once():
     rows = stack_rows(gz.Stack.parse("C 3 nm / 30 x (Pt 1 nm / C 2 nm) / Pt 1 nm / C 5 nm / Si"))
     assert [row[0] for row in rows[1:]] == ["0", "1", "2", "3–60", "61", "62", "substrate"]
+
+
+def example(name, **values):
+    with warnings.catch_warnings(action="ignore"):
+        return gz.load(ROOT / "examples" / f"{name}.toml").with_values(values)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_an_electronic_line_with_a_flux_has_fluorescence_and_no_delayed_counts(tmp_path):
+    text = (ROOT / "examples" / "white_line.toml").read_text("utf-8")
+    pulse = '[pulse]\nflux = 1e12\nbandwidth = "1 eV"\nspacing = "16 ns"\n'
+    (tmp_path / "a.toml").write_text(text.replace("0.005 debye", "0.0002 debye") + pulse, "utf-8")
+    experiment = gz.load(tmp_path / "a.toml")
+    result = experiment.run()
+    assert not {"count_rate", "counting_time", "histogram", "time_map"} & set(result)
+    assert "window" not in result.warnings
+    assert "fluorescence photons per second" in summary.answer(result)
+    assert "delayed_photons" not in summary.measurable(result)
+    with pytest.raises(gz.InputError, match="no figure 'count_rate'"):
+        gz.sweep(experiment, {"beam.angle": [4e-3]}, figures=["count_rate"])
+    # So faint a line hardly acts back, and each absorbed photon is one excitation.
+    assert 0.24 * result.excitation_rate.item() == approx(
+        result.fluorescence_per_second.item(), rel=0.01
+    )
+    assert result.excitation_rate > 5 * result.excited_nuclei / 16e-9
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_oscillator_has_its_shots_though_its_counts_are_linear():
+    experiment = example("xfel_oscillator", **{"decay.efficiency": 0.5})
+    result, window = experiment.run(), ("5 ns", "150 ns")
+    setup = experiment.stack, experiment.beam, experiment.pulse
+    whole = gz.decay.maxwell_bloch(*setup, 0.0, window=window, tol=3e-3)
+    assert result.shots.item() == approx(2 * whole.shots.item(), rel=0.02)
+    assert "shots show the nonlinear decay" in summary.answer(result)
+    assert "no effect" not in result.warnings
+    assert "no effect" in experiment.with_values({"pulse.photons": 1e6}).run().warnings
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_verdict_names_a_better_angle_that_is_better():
+    experiment = example("synchrotron", **{"beam.angle": "0.19 deg"})
+    units = units_in_file(contents_of(experiment).source.data, experiment.stack, experiment.beam)
+    result = experiment.run()
+    gain, angle = re.search(
+        r"([\d.]+) times the counts at (\S+ deg)", summary.answer(result, units)
+    ).groups()
+    there = gz.sweep(experiment, {"beam.angle": [angle]}, figures=["count_rate"], progress=False)
+    assert there.count_rate.item() / result.count_rate.item() == approx(float(gain), rel=0.1)
+    assert summary.headline(summary.scalars(result), result, units)["angle"][1] == "0.19 deg"
+
+
+def test_a_bare_shift_in_a_file_is_questioned(tmp_path):
+    (tmp_path / "a.toml").write_text(
+        f'format = 1\nstack = "{STACK}"\nbeam = {{ angle = "3 mrad", waist = "1 um" }}\n'
+        "materials.57Fe.sites = [{ isomer_shift = 0.3 }]"
+    )
+    with pytest.warns(gz.ValidityWarning, match='write "0.3 mm/s"'):
+        gz.load(tmp_path / "a.toml").run()

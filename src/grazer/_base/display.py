@@ -46,11 +46,11 @@ def display_unit(value: float, dimension: str) -> tuple[str, float]:
     return unit, table[unit]
 
 
-def pretty(value: float, dimension: str, digits: int = 4) -> str:
-    """`value` for a person to read."""
-    unit, factor = display_unit(value, dimension)
+def pretty(value: float, dimension: str, digits: int = 4, unit: str = "") -> str:
+    """`value` for a person to read, by default in the unit that suits its size."""
+    unit, factor = (unit, UNITS[dimension][unit]) if unit else display_unit(value, dimension)
     unit = unit.replace("mu_", "u_").replace("u", "µ").replace("^3", "³")
-    return f"{value / factor:.{digits}g} {unit}".strip()
+    return f"{value / factor:.{digits}g}{'' if unit == '°' else ' '}{unit}".strip()
 
 
 def exact(value: float, dimension: str) -> str:

@@ -44,7 +44,7 @@ def _save_run(
         if design.parameters:
             images["sensitivity.png"] = pictures.of_sensitivity(design.sensitivity)
     files |= {name: picture.png for name, picture in images.items()}
-    files["report.html"] = page.of_run(result, experiment.stack, images, design)
+    files["report.html"] = page.of_run(result, experiment.stack, images, _units(experiment), design)
     files["result.nc"] = results.to_bytes(result)
     store.write(out, files, [*pictures.OF_A_RUN, "sensitivity.png"])
     return result, list(files)
@@ -72,15 +72,15 @@ def _print_assumptions(result: xr.Dataset) -> None:
 
 
 def _print_run(experiment: Experiment, result: xr.Dataset) -> None:
-    figures = summary.scalars(result)
+    figures, units = summary.measurable(result), _units(experiment)
     if experiment.title:
         print(printable(experiment.title), end="\n\n")
-    print_table([(summary.answer(result),)])
-    named = summary.headline(figures, result)
-    first = verdict.leading(summary.measurable(result))
+    print_table([(summary.answer(result, units),)])
+    named = summary.headline(figures, result, units)
+    first = verdict.leading(figures)
     print_table([named.pop(name) for name in first], has_heading=False)
     _print_assumptions(result)
-    print_table(stack_rows(experiment.stack))
+    print_table(stack_rows(experiment.stack, units.depth))
     rows = list(named.values())
     rows.append(("share missing the surface", summary.percent(figures["missed"])))
     if "lamb_moessbauer" in result.attrs:
@@ -97,7 +97,9 @@ def run(file: Path, out: Path, json: bool) -> None:
     experiment = load(file)
     result, names = _save_run(experiment, out)
     if json:
-        print_json({"verdict": summary.answer(result)} | _as_json(result, out, names))
+        print_json(
+            {"verdict": summary.answer(result, _units(experiment))} | _as_json(result, out, names)
+        )
         return
     _print_run(experiment, result)
     _print_files(out, names)

@@ -253,6 +253,11 @@ def optimize(
     if len(combinations) > 10_000:
         raise InputError("There are over 10,000 combinations of materials. Shorten the lists.")
     designs, margin = [], -math.inf
+    parts = 1 if callable(progress) else 100  # a user's function counts whole combinations
+
+    def step(done: int, share: float) -> None:
+        report(int(parts * (done + share)), parts * len(combinations))
+
     with progress_bar("optimize", progress) as report:
         for done, combination in enumerate(combinations):
             picks = zip(choices, combination, strict=True)
@@ -264,9 +269,7 @@ def optimize(
                 names = " and ".join(one.name for one in combination)
                 raise InputError(f"With {names} chosen: {error}" if names else str(error)) from None
             with collecting():  # warnings about designs that are thrown away
-                best = search(
-                    problem, seed, effort, functools.partial(report, done, len(combinations))
-                )
+                best = search(problem, seed, effort, functools.partial(step, done))
                 if not best.is_allowed:
                     margin = max(margin, best.merit)
                     continue
@@ -274,7 +277,7 @@ def optimize(
                     choice.name: one.name for choice, one in zip(choices, combination, strict=True)
                 }
                 designs.append(_design(problem, np.array(best.point), sigmas, used, seed))
-        report(len(combinations), len(combinations))
+        step(len(combinations), 0)
     if not designs:
         raise InputError(
             f"No design within these bounds keeps the dose under {(limit or 0) / eV:.3g} eV "

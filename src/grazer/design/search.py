@@ -147,7 +147,7 @@ def _polished(problem: Problem, start: Trial) -> Trial:
 
 
 def _local_maxima(
-    problem: Problem, seed: int, effort: int, step: Callable[[], None]
+    problem: Problem, seed: int, effort: int, step: Callable[[float], None]
 ) -> list[Trial]:
     """Searches start from the best candidates that lie apart, until the rest are far below."""
     generator, size = np.random.default_rng(seed), len(problem.varied)
@@ -156,16 +156,18 @@ def _local_maxima(
     maxima: list[Trial] = []
 
     def search_from(start: Trial) -> None:
-        step()
+        step(min(0.9, 0.3 + 0.6 * len(visited) / (effort * (6 + 3 * size))))  # an empirical share
         visited.append(start)
         if start.merit > -math.inf and (
             reached := _local_search(problem, start, _LOCAL_TOL, maxima)
         ):
             maxima.append(reached)
 
-    for start in sorted(
-        (_evaluated(problem, point, _SCREEN_TOL) for point in points), reverse=True
-    ):
+    screened: list[Trial] = []
+    for point in points:
+        step(0.3 * len(screened) / len(points))
+        screened.append(_evaluated(problem, point, _SCREEN_TOL))
+    for start in sorted(screened, reverse=True):
         is_far_below = (
             problem.objective.function is None
             and maxima
@@ -197,7 +199,8 @@ def _leading(maxima: list[Trial], within: float) -> list[Trial]:
     return found[:4]
 
 
-def search(problem: Problem, seed: int, effort: int, step: Callable[[], None]) -> Trial:
+def search(problem: Problem, seed: int, effort: int, step: Callable[[float], None]) -> Trial:
+    """`step` is told roughly what share of the search is done."""
     if not problem.varied:
         return _evaluated(problem, np.empty(0), problem.final_tol)
     if not problem.has_smooth_twin:

@@ -14,6 +14,7 @@ from grazer._base.messages import warn
 from grazer._base.results import finish
 from grazer.excitation.electrons import mean_dose
 from grazer.excitation.validity import warn_if_dose_is_off
+from grazer.excitation.warming import warming, warming_assumption
 from grazer.focusing.budget import power_budget
 from grazer.focusing.field import beam_assumptions, checked_geometry
 from grazer.focusing.mean import envelope_or_rms
@@ -30,6 +31,7 @@ CAVEAT = (
     "electrons spread it, which lowers the peak and heats light layers beside heavy ones; the mean "
     "over their range shows how much."
 )
+WARMING = "warming of the lit spot over many pulses"
 DAMAGING_DOSE = 1 * eV  # per atom: about what melts a metal
 BUDGET = {
     "reflected": "reflected",
@@ -123,7 +125,7 @@ def dose(
         that the photoelectrons reach: `electron_range` (m) in the peak's material, and the same
         mass per area in any other. The shares of the power `reflected`, `transmitted`,
         `absorbed`, `scattered` and `missed` sum to 1. A pulse with a spacing adds the mean
-        `absorbed_power` (W) of the layers and the substrate.
+        `absorbed_power` (W) of the layers and the substrate, and an estimate of the `warming` (K).
 
     Examples
     --------
@@ -182,12 +184,15 @@ def dose_map(
         },
         {"note": CAVEAT},
     )
-    if timing_of(pulse):
+    assumed = [*beam_assumptions(stack, beam), CAVEAT]
+    if timing := timing_of(pulse):
         power = absorbed_power(beam, pulse, budget)
         result["absorbed_power"] = variable(power, "W", "mean power absorbed in the sample")
+        result["warming"] = variable(warming(stack, beam, timing, power), "K", WARMING)
+        assumed.append(warming_assumption(stack))
     inputs = {"stack": stack, "beam": beam, "pulse": pulse, "tol": tol}
     error = max(error, peaks.error)
-    return finish(result, inputs, error=error, assumptions=[*beam_assumptions(stack, beam), CAVEAT])
+    return finish(result, inputs, error=error, assumptions=assumed)
 
 
 def warn_of_damage(peak_dose: float) -> None:

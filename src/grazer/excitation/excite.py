@@ -128,6 +128,13 @@ class Excitation:
         return total
 
     @property
+    def rate(self) -> float:
+        """Excitations per second. A pulse that outlasts the lifetime excites a nucleus again."""
+        timing = timing_of(self.pulse)
+        assert timing is not None
+        return self.count[0] * self.response.turnover * timing.rate
+
+    @property
     def shots(self) -> Array:
         """Each shot's excited fraction at the brightest point."""
         return self.response.excited(np.array(self.largest), each_shot=True)
@@ -241,10 +248,8 @@ def _headline(state: Excitation) -> dict[str, xr.Variable]:
             state.inversion_energy, "J", "pulse energy for the first maximum of the excitation"
         ),
     }
-    if timing := timing_of(state.pulse):
-        figures["excitation_rate"] = variable(
-            count * timing.rate, "1/s", "excited nuclei per second"
-        )
+    if timing_of(state.pulse):
+        figures["excitation_rate"] = variable(state.rate, "1/s", "excited nuclei per second")
         figures["accumulated_fraction"] = variable(
             state.accumulated_fraction, "1", "peak excited fraction with earlier pulses, at most"
         )

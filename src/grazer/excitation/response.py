@@ -27,6 +27,7 @@ class Response:
             drive.detuning or self.is_damped
         )
         self.readout_time = drive.envelopes[0].stop
+        self.turnover = 1.0  # all excitations during the pulse, over those at the readout
         self._top = 1.05 * float(self.strengths.max()) * largest + 1e-30
         if not self.is_area_theorem:
             self._tabulate(tol)
@@ -63,6 +64,8 @@ class Response:
         ]
         steps = min(trace.size for trace in traces) - 1
         mean = np.mean([trace[:: (trace.size - 1) // steps] for trace in traces], axis=0)
+        decayed = shots[0].decay * np.trapezoid(mean, dx=shots[0].length / steps)
+        self.turnover = float((decayed + mean[-1]) / mean.max()) if mean.max() else 1.0
         for shot in shots:  # so that this moment lies on every later grid
             shot.envelope = shot.envelope._replace(steps=steps)
         return int(mean.argmax()) / steps

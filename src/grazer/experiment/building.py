@@ -39,6 +39,13 @@ def _material(name: str, table: MaterialTable, lines: dict[str, Transition]) -> 
     options = table.given("formula")
     if table.sites is not None:
         options["sites"] = [Site(**site.given()) for site in table.sites]
+    for site in table.sites or ():
+        for key in ("isomer_shift", "quadrupole_splitting"):
+            if isinstance(bare := site.given().get(key), int | float) and 0 < abs(bare) < 5:
+                warn(
+                    f"{key} = {bare:g} of {name} is in natural widths. For a velocity, write "
+                    f'"{bare:g} mm/s".'
+                )
     if table.transition in lines:
         options["transition"] = lines[table.transition]
     if table.formula is not None:

@@ -13,6 +13,7 @@ from grazer._base.results import finish
 from grazer.decay.meanfield import UNIFORM
 from grazer.excitation.dose import BUDGET, dose_map, warn_of_damage
 from grazer.excitation.excite import describe
+from grazer.excitation.warming import warn_of_warming
 from grazer.experiment.figures import FIGURES
 from grazer.experiment.run import Run
 from grazer.experiment.spectra import spectra
@@ -91,7 +92,9 @@ def _everything(run: Run, report: Callable[[int], None]) -> xr.Dataset:
     # Without [decay], a run has no need to load the resonant kernel.
     needs = {one.need for one in FIGURES.values() if run.has(one.need)}
     needs -= set() if run.has_decay else {"line"}
-    needs -= set() if run.has_decay and run.is_strong else {"footprint"}
+    needs -= set() if run.has_decay and run.shows_nonlinearity else {"footprint"}
+    if "footprint" not in needs and not run.timing and "efficiency" in run.decay.given():
+        warn("decay.efficiency has no effect: there are neither counts per second nor shots.")
     figures = {
         name: variable(
             float(parts.pop(name) if name in parts else one.of(run)),
@@ -102,6 +105,8 @@ def _everything(run: Run, report: Callable[[int], None]) -> xr.Dataset:
         if one.need in needs
     }
     report(_STAGES)
+    if "warming" in figures:
+        warn_of_warming(float(figures["warming"].values))
     assumed = run.assumptions(needs) + [run.in_own_words(UNIFORM)] * (
         run.decay.pulse_area is not None and "coherent" in parts
     )
@@ -112,6 +117,8 @@ def _everything(run: Run, report: Callable[[int], None]) -> xr.Dataset:
         attrs["analyzer"] = run.illumination.inputs["analyzer"]
     if run.decay.pulse_area is not None:
         attrs["uniform_pulse_area"] = str(run.decay.pulse_area)
-    if run.has("rates"):
+    if run.has("detector"):
         attrs["counts"] = run.detector.counts
+    if run.resonances is not None:
+        attrs["natural_width"] = run.resonances.transition.width
     return finish(xr.Dataset(figures | parts), attrs, error=error, assumptions=assumed)

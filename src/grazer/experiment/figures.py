@@ -8,7 +8,8 @@ from grazer._base import quantity as q
 from grazer._base.messages import warn
 from grazer._base.results import Check, warn_of_failed
 from grazer.excitation import validity
-from grazer.excitation.dose import BUDGET, absorbed_power, spread_dose, warn_of_damage
+from grazer.excitation.dose import BUDGET, WARMING, spread_dose, warn_of_damage
+from grazer.excitation.warming import warn_of_warming
 from grazer.experiment.run import Run
 from grazer.light.polarization import scalar_part
 from grazer.light.pulse import photon_number
@@ -49,6 +50,16 @@ def dose_text(dose: float) -> str:
     return f"{dose / eV:.3g} eV per atom" + " (destroys the sample)" * (dose > _DESTROYING_DOSE)
 
 
+def warming_text(kelvin: float) -> str:
+    return "unknown (no substrate cools it)" if math.isnan(kelvin) else f"{_rounded(kelvin)} K"
+
+
+def _rounded(value: float) -> str:
+    """To two digits, with no exponent for a few thousand."""
+    short = f"{value:.2g}"
+    return f"{float(short):,.0f}" if 100 <= float(short) < 1e6 else short
+
+
 def _reflectivity(run: Run) -> float:
     beam = run.beam
     return reflectivity(
@@ -74,7 +85,7 @@ def _sign(name: str, unit: str, meaning: str) -> FigureOfMerit:
 
 def shots_text(shots: float) -> str:
     return (
-        "one is enough" if shots <= 1 else f"{shots:.2g}" if shots > 100 else f"{math.ceil(shots)}"
+        "one is enough" if shots <= 1 else _rounded(shots) if shots > 100 else f"{math.ceil(shots)}"
     )
 
 
@@ -89,7 +100,7 @@ FIGURES = {
     "count_rate": FigureOfMerit(
         "1/s",
         "delayed counts per second",
-        "rates",
+        "detector",
         lambda run: run.counts.count_rate,
         "{:.3g}".format,
         is_swept=True,
@@ -97,20 +108,20 @@ FIGURES = {
     "counting_time": FigureOfMerit(
         "s",
         "time to the counts wanted",
-        "rates",
+        "detector",
         lambda run: run.counts.counting_time,
         duration_text,
     ),
     "prompt_rate": FigureOfMerit(
         "1/s",
         "prompt photons per second on the detector",
-        "rates",
+        "detector",
         lambda run: run.counts.prompt_rate,
         "{:.3g}".format,
     ),
     "fluorescence_per_second": FigureOfMerit(
         "1/s",
-        "fluorescence photons per second, in all directions",
+        "fluorescence photons per second, at all angles and delays",
         "fluorescence",
         lambda run: run.absorption(0.0, run.pulse).fluorescence_per_second,
         "{:.3g}".format,
@@ -133,6 +144,7 @@ FIGURES = {
         "line",
         lambda run: run.resonant_reflectivity,
         "{:.3g}".format,
+        "the same with the line, at the beam's photon energy",
     ),
     "enhancement_intensity": FigureOfMerit(
         "1",
@@ -201,7 +213,7 @@ FIGURES = {
         "1/s",
         "excited nuclei per second",
         "rates",
-        lambda run: run.excitation.count[0] * run.timing.rate if run.timing else math.nan,
+        lambda run: run.excitation.rate,
         "{:.3g}".format,
     ),
     "accumulated_fraction": FigureOfMerit(
@@ -240,9 +252,10 @@ FIGURES = {
         "W",
         "mean absorbed power",
         "timing",
-        lambda run: absorbed_power(run.beam, run.pulse, run.budget),
+        lambda run: run.absorbed_power,
         _in_units("power", 3),
     ),
+    "warming": FigureOfMerit("K", WARMING, "timing", lambda run: run.warming, warming_text),
     **{name: _share(name) for name in BUDGET},
     **{check.name: _check(check) for check in validity.CHECKS},
     "collective_shift": FigureOfMerit(
@@ -275,7 +288,9 @@ FIGURES = {
     "shots": _sign("shots", "1", "shots that show the nonlinear decay at 5σ"),
     "mean_delay": _sign("mean_delay", "s", "mean delay of the photons"),
     "linear_mean_delay": _sign("linear_mean_delay", "s", "mean delay at weak excitation"),
-    "coherent_ratio": _sign("coherent_ratio", "1", "reflected over fluorescence photons"),
+    "coherent_ratio": _sign(
+        "coherent_ratio", "1", "reflected photons over those re-emitted in all directions"
+    ),
     "linear_coherent_ratio": _sign("linear_coherent_ratio", "1", "that ratio at weak excitation"),
 }
 
@@ -290,4 +305,5 @@ def computed(run: Run, names: Sequence[str]) -> dict[str, float]:
         warn("The collective line is only computed for a beam from the top.")
     found = {name: math.nan if name in lost else float(FIGURES[name].of(run)) for name in names}
     warn_of_damage(found.get("peak_dose", 0.0))
+    warn_of_warming(found.get("warming", 0.0))
     return found

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from grazer._base import quantity as q
-from grazer._base.messages import warn
+from grazer._base.messages import collecting, warn
 from grazer.decay import collective_line
 from grazer.decay.absorption import absorption_spectrum
 from grazer.decay.collective import CollectiveLine
@@ -19,9 +19,10 @@ from grazer.decay.spectra import energy_spectrum
 from grazer.decay.time_spectra import delayed_spectrum, detection_assumptions
 from grazer.errors import ConvergenceError, InputError
 from grazer.excitation.area import Drive
-from grazer.excitation.dose import CAVEAT, LayerDoses, layer_doses
+from grazer.excitation.dose import CAVEAT, LayerDoses, absorbed_power, layer_doses
 from grazer.excitation.excite import Excitation, excitation_assumptions
 from grazer.excitation.validity import warn_if_dose_is_off
+from grazer.excitation.warming import warming, warming_assumption
 from grazer.experiment.schema import DecayTable, Document
 from grazer.focusing.budget import power_budget
 from grazer.focusing.enhancement import Enhancement, enhancement, peak_at_depth, peaks_along_x
@@ -40,10 +41,16 @@ SPECTRUM_TOL = 1e-4  # ample for plots and counts, and much faster for rough sta
 _MIXTURE_TOL = 1e-4  # likewise, where each field is a sum over tens of coherent ones
 _STRONG_TOL = 3e-3
 WEAK_AREA = 0.1  # rad; up to here, the linear counts are good to about 0.3 %
+_TELLING_AREA = 0.01  # rad; the shots needed go as its −6th power, and are some 1e9 here
+_SHORTEST_DELAY = 1e-12  # s; no detector of x rays resolves a shorter lifetime
 _LONGEST_PULSE = 0.3  # in collective lifetimes; a longer one has no "after"
 _COUNTS_FOLLOW = (
     "Spectra and maps against the angle are those of a weak excitation. Above a pulse area of "
     f"{WEAK_AREA} rad, the beam's counts follow the strong decay over its footprint."
+)
+_UNRESOLVED = (
+    "No detector resolves this line's decay. The stored delayed light is what the line scatters, "
+    "with the cavity at the line's centre."
 )
 
 
@@ -101,6 +108,15 @@ class Run:
         return power_budget(self.stack, self.beam)
 
     @property
+    def absorbed_power(self) -> float:
+        return absorbed_power(self.beam, self.pulse, self.budget)
+
+    @property
+    def warming(self) -> float:
+        assert self.timing is not None
+        return warming(self.stack, self.beam, self.timing, self.absorbed_power)
+
+    @property
     def line_options(self) -> dict[str, Any]:
         return self.decay.arguments("isomer_shift", "broadening")
 
@@ -110,7 +126,12 @@ class Run:
 
     @functools.cached_property
     def detector(self) -> Detector:
-        return Detector.checked(self._pulse, **self.decay.arguments(*Detector._fields))
+        keys = self.decay.arguments(*Detector._fields)
+        if self.timing or not self.has("footprint"):
+            return Detector.checked(self._pulse, **keys)
+        # With no rate of pulses, the efficiency still sets the shots.
+        share = q.scalar(keys.pop("efficiency", 1.0), "efficiency", q.FRACTION)
+        return Detector.checked(self._pulse, **keys)._replace(efficiency=share)
 
     @functools.cached_property
     def illumination(self) -> Illumination:
@@ -139,6 +160,9 @@ class Run:
         """Of the beam, or of other light. The beam's follows the strong decay where that counts."""
         if lit is not None:
             return delayed_spectrum(lit, time, self._pulse, self.detector)
+        if not self.has("delay"):
+            with collecting():  # they are about a detector's window; `_UNRESOLVED` stands for them
+                return delayed_spectrum(self.illumination, time, self._pulse, self.detector)
         strong = None
         if self.is_strong:
             try:
@@ -152,15 +176,31 @@ class Run:
             self.counts = with_strong_decay(self.counts, strong)
         return self.counts
 
-    @functools.cached_property
-    def is_strong(self) -> bool:
-        """Whether the counts need the decay over the footprint, and can have it."""
-        if not self.has("footprint") or self.excitation.peak_area <= WEAK_AREA:
+    def _follows_footprint(self, least_area: float) -> bool:
+        if not self.has("footprint") or self.excitation.peak_area <= least_area:
             return False
         durations = [
             one for check, one in self.excitation.checks.items() if "duration" in check.name
         ]
         return durations[0] < _LONGEST_PULSE
+
+    @functools.cached_property
+    def is_strong(self) -> bool:
+        """Whether the counts need the decay over the footprint, and can have it."""
+        return self._follows_footprint(WEAK_AREA)
+
+    @functools.cached_property
+    def shows_nonlinearity(self) -> bool:
+        """Whether a run gives its signs. Many shots may show them where the counts are linear."""
+        if self.has("nuclei") and self.excitation.peak_area > WEAK_AREA:
+            return self.is_strong
+        if not self._follows_footprint(_TELLING_AREA):
+            return False
+        try:
+            return "shots" in self.footprint_decay
+        except (InputError, ConvergenceError) as error:
+            warn(f"The shots that show a nonlinear decay are not known. {error}")
+            return False
 
     def _footprint_decay(self, time: q.Values) -> xr.Dataset:
         decay = FootprintDecay(self.excitation, _STRONG_TOL, **self.line_options)
@@ -214,8 +254,11 @@ class Run:
         is_seen_by_absorption = line is not None and (
             self.decay.fluorescence_yield is not None or line.alpha is None or line.alpha > 100
         )
+        has_delay = line is not None and line.lifetime > _SHORTEST_DELAY
         return {
             "": True,
+            "delay": has_delay,
+            "detector": self.timing is not None and has_delay,
             "layer": bool(self.resonant) or self.document.output.layer is not None,
             "pulse": has_pulse,
             "line": self.resonances is not None,
@@ -225,6 +268,7 @@ class Run:
             "footprint": has_decay
             and has_pulse
             and is_single
+            and has_delay
             and not self.analyzer
             and spot_of(self.beam).is_coherent,
             "absorption": has_decay and is_seen_by_absorption,
@@ -238,13 +282,13 @@ class Run:
         found, materials = beam_assumptions(self.stack, self.beam), layout_of(self.stack).materials
         if self.resonances is not None:
             line = self.resonances.transition
-            if {"nuclei", "rates", "footprint"} & set(needs):
+            if {"nuclei", "rates", "detector", "footprint"} & set(needs):
                 drive, sublevels = (
                     Drive(line, self.beam, self.pulse),
                     self.document.excitation.sublevels,
                 )
                 found += excitation_assumptions(self.stack, drive, sublevels)
-            if {"line", "decay", "counts", "rates", "footprint"} & set(needs):
+            if {"line", "decay", "counts", "rates", "detector", "footprint"} & set(needs):
                 found += assumptions.of_nuclei(materials, line)
                 found.append(_COUNTS_FOLLOW if "footprint" in needs else WEAK)
             if "footprint" in needs:
@@ -254,10 +298,18 @@ class Run:
                     f"Spectra, counts and the reflectivity with the line are behind a perfect "
                     f"analyser for {read_polarization(self.analyzer)}."
                 )
-            if "rates" in needs:
+            if "layer" in needs and line.alpha is None:
+                found.append(
+                    "The field and ξ leave out the line's own absorption. Spectra have it."
+                )
+            if "counts" in needs and not self.has("delay"):
+                found.append(_UNRESOLVED)
+            if "detector" in needs:
                 found += detection_assumptions(self.pulse, self.detector, line.lifetime)
             found = [in_words_of(line, one) for one in found]
-        return list(dict.fromkeys(found + [CAVEAT] * ("pulse" in needs)))
+        found += [CAVEAT] * ("pulse" in needs)
+        found += [warming_assumption(self.stack)] * ("timing" in needs)
+        return list(dict.fromkeys(found))
 
     def warn_of_unused_keys(self) -> None:
         """Those that this experiment gives nothing to act on."""
@@ -270,6 +322,10 @@ class Run:
             and not self.has("decay")
         ):
             unused.append("decay.pulse_area")
+        if self.resonances and self.has_decay and not self.has("delay"):
+            given = sorted(set(self.decay.given()) & {"efficiency", "resolution", "counts"})
+            if given:
+                warn(f"decay.{given[0]} cannot apply: no detector resolves so short a decay.")
         if unused:
             warn(
                 f"{' and '.join(unused)} cannot apply: that needs a pulse and a resonant layer, "

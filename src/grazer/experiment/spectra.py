@@ -59,21 +59,23 @@ def _map_angles(run: Run) -> RealArray:
     )
 
 
+def _delayed_maps(delayed: xr.Dataset) -> Parts:
+    counted = [delayed[name] for name in ("count_rate", "photons") if name in delayed]
+    return {
+        "time_map": delayed.intensity.rename(time="map_time"),
+        "baseline_curve": delayed.baseline,
+        "delayed_curve": counted[0] if counted else delayed.intensity.mean("time", keep_attrs=True),
+    }
+
+
 def _maps(run: Run, detunings: RealArray, end: float) -> Parts:
     with collecting():  # the beam's own spectra have the same warnings
         lit = run.plane_waves(_map_angles(run), _MAP_TOL)
         lit.has_amplitudes = False
         detunings = detunings[:: max(1, detunings.size // (2 * _MAP_POINTS))]
-        delayed = run.delayed(np.linspace(0, end, _MAP_POINTS), lit).rename(time="map_time")
-        maps = {
-            "spectrum_map": energy_spectrum(lit, detunings).reflectivity,
-            "time_map": delayed.intensity,
-            "baseline_curve": delayed.baseline,
-        }
-    if counted := [name for name in ("count_rate", "photons") if name in delayed]:
-        maps["delayed_curve"] = delayed[counted[0]]
-    else:
-        maps["delayed_curve"] = delayed.intensity.mean("map_time", keep_attrs=True)
+        maps = {"spectrum_map": energy_spectrum(lit, detunings).reflectivity}
+        if run.has("delay"):
+            maps |= _delayed_maps(run.delayed(np.linspace(0, end, _MAP_POINTS), lit))
     names = {"angle": "map_angle", "detuning": "map_detuning"}
     return {
         name: one.reset_coords(drop=True).rename(
@@ -105,7 +107,8 @@ def spectra(run: Run) -> Parts:
         warn("The collective line and the mean field are only computed for a beam from the top.")
     delayed, reflected = run.delayed(times), energy_spectrum(lit, _detunings(run)).reflectivity
     parts = {"spectrum": reflected, "delayed_intensity": delayed.intensity}
-    parts |= {name: delayed[name] for name in ("photon_rate", "histogram") if name in delayed}
+    kept = ("photon_rate", "histogram") if run.has("detector") else ("photon_rate",)
+    parts |= {name: delayed[name] for name in kept if name in delayed}
     if run.is_strong:
         strong = run.footprint_decay
         parts |= {name: strong[name] for name in _OF_STRONG_DECAY}

@@ -113,7 +113,7 @@ def sweep(
         columns |= _columns(run, ["resonant_reflectivity"])  # or the line would not show
     run.warn_of_unused_keys()
     needs = {FIGURES[name].need for name in columns}
-    is_counted = bool(needs & {"counts", "rates"})
+    is_counted = bool(needs & {"counts", "detector"})
     assumed = run.assumptions(
         needs | ({"footprint"} if is_counted and run.has("footprint") else set())
     )

@@ -62,6 +62,7 @@ _OF_BEAM = {
     "divergence": ("divergence", _DIVERGENCE),
     "divergence_y": ("divergence sideways", _DIVERGENCE),
     "divergence_fwhm": ("divergence FWHM", _DIVERGENCE),
+    "numerical_aperture": ("numerical aperture", _DIVERGENCE),
 }
 _OF_PULSE = {
     "energy": ("pulse energy", _decades("J", 1, (-12, -1), "aJ fJ pJ nJ µJ mJ J")),

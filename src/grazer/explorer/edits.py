@@ -6,6 +6,8 @@ import tomllib
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from grazer._base.display import pretty
+from grazer._base.progress import Report
 from grazer.design.optimize import optimize
 from grazer.errors import InputError
 from grazer.experiment.contents import build
@@ -19,10 +21,13 @@ from grazer.parameters.values import MODE, flattened
 from grazer.sample.material import Material
 from grazer.sample.resonances import is_resonant, transition_in
 from grazer.sample.stack import layout_of, same_formula
+from grazer.sample.stack_table import repeat_at
 from grazer.sample.transition import Transition, transition
 from grazer.units import mrad, nm
 
 _MOST_VARIED = 8
+_LIKE_LIFETIME = 10  # within this factor, another isotope keeps the keys below
+_SET_BY_LIFETIME = ("window", "resolution", "detuning")
 _FORMS_OF_STACK = ("layers", "substrate", "substrate_roughness")
 
 
@@ -70,10 +75,17 @@ def _assignment(name: str, value: Any) -> str:
 
 
 def stack_text(experiment: Experiment) -> str:
-    """The file's own line where that says it all, since it keeps the repeats."""
+    """The file's own line where that says it all, or else the layers with their repeats."""
     keys = keys_in(experiment)
-    is_whole = "stack" in keys and "substrate_roughness" not in keys
-    return str(keys["stack"] if is_whole else experiment.stack)
+    if "stack" in keys and "substrate_roughness" not in keys:
+        return str(keys["stack"])
+    parts, grouped, index = str(experiment.stack).split(" / "), [], 0
+    while index < len(parts):
+        period, count = repeat_at(parts, index)
+        unit = " / ".join(parts[index : index + period])
+        grouped.append(unit if count == 1 else f"{count} x ({unit})")
+        index += period * count
+    return " / ".join(grouped)
 
 
 def materials_text(experiment: Experiment) -> str:
@@ -95,6 +107,26 @@ def with_sample(experiment: Experiment, stack: str, materials: str) -> Experimen
         keys = {key: one for key, one in keys.items() if key not in _FORMS_OF_STACK}
         keys["stack"] = stack
     return _from_keys(experiment, keys)
+
+
+def window_text(experiment: Experiment) -> str:
+    return " to ".join(map(str, keys_in(experiment).get("decay", {}).get("window", [])))
+
+
+def _with_decay(experiment: Experiment, table: Data) -> Experiment:
+    return _from_keys(experiment, keys_in(experiment) | {"decay": table})
+
+
+def with_window(experiment: Experiment, text: str) -> Experiment:
+    """With no text, the detector counts at all delays."""
+    ends = re.split(r"\s+to\s+|\s*,\s*", text.strip()) if text.strip() else []
+    if ends and (len(ends) != 2 or not all(end[-1:].isalpha() for end in ends)):
+        raise InputError('The window takes two times with their units, such as "10 ns to 180 ns".')
+    table = keys_in(experiment).get("decay", {})
+    table = {key: one for key, one in table.items() if key != "window"}
+    new = _with_decay(experiment, table | ({"window": ends} if ends else {}))
+    _ = run_of(new).detector  # which checks it
+    return new
 
 
 def _table_name(material: Material, tables: Data) -> str:
@@ -142,12 +174,21 @@ def with_isotope(experiment: Experiment, name: str) -> tuple[Experiment, str]:
     tables = keys.get("materials", {})
     unused = {_table_name(one, tables) for one in old}
     kept = {key: one for key, one in tables.items() if key not in unused}
+    new = _from_keys(new, keys_in(new) | {"materials": kept})
     notice = (
         f"Pure {name} replaces {', '.join(one.name for one in old)}, whose Lamb-Mössbauer factor, "
         f"enrichment, density and hyperfine fields do not carry over. The beam is at the new line "
-        f'and at "{angle}". The pulse and the time window are as before.'
+        f'and at "{angle}". The pulse is as before.'
     )
-    return _from_keys(new, keys_in(new) | {"materials": kept}), notice
+    table = keys.get("decay", {})
+    is_alike = 1 / _LIKE_LIFETIME < transition(name).lifetime / line.lifetime < _LIKE_LIFETIME
+    if not is_alike and (of_old_line := [key for key in _SET_BY_LIFETIME if key in table]):
+        new = _with_decay(new, {key: one for key, one in table.items() if key not in of_old_line})
+        notice += (
+            f" The lifetime is now {pretty(transition(name).lifetime, 'time', 3)}, so these keys "
+            f"of [decay] are dropped: {', '.join(of_old_line)}."
+        )
+    return new, notice
 
 
 def _default_bounds(experiment: Experiment) -> dict[str, tuple[str, str]]:
@@ -186,11 +227,13 @@ def optimisation(experiment: Experiment) -> tuple[bool, str]:
     return True, f"Optimise maximises the {aim} over: {'; '.join(ranges + more)}."
 
 
-def optimised(experiment: Experiment) -> Experiment:
+def optimised(experiment: Experiment, report: Report) -> Experiment:
     """As `optimisation` describes it."""
     if contents_of(experiment).document.optimize is not None:
-        design = experiment.optimize()
+        design = experiment.optimize(progress=report)
     else:
         layer, bounds = run_of(experiment).enhancement.layer, _default_bounds(experiment)
-        design = optimize(experiment.stack, experiment.beam, vary=bounds, layer=layer)
+        design = optimize(
+            experiment.stack, experiment.beam, vary=bounds, layer=layer, progress=report
+        )
     return holding(with_design(contents_of(experiment), design, keeps_tasks=True))

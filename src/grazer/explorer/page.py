@@ -4,13 +4,13 @@ import contextlib
 import functools
 import html
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import Any
 
 from bokeh import models
 
 from grazer._base.display import pretty
-from grazer._base.messages import collecting
+from grazer._base.messages import collecting, warn
 from grazer.errors import ConvergenceError, InputError
 from grazer.experiment.experiment import Experiment
 from grazer.explorer import dials, edits
@@ -18,22 +18,19 @@ from grazer.explorer.charts import Charts, Panel, text_block
 from grazer.explorer.details import Details, details_of
 from grazer.explorer.scans import angle_scans
 from grazer.explorer.view import Picture
+from grazer.explorer.widgets import (
+    BLUE,
+    DOWNLOAD,
+    RED,
+    WIDE,
+    YELLOW,
+    laid_out,
+    new_slider,
+    paragraphs,
+)
 from grazer.sample.site import Vector
 from grazer.sample.transition import transitions
 
-_DOWNLOAD = """
-const link = document.createElement("a");
-link.href = URL.createObjectURL(new Blob([text], {type: "application/toml"}));
-link.download = "experiment.toml";
-link.click();
-"""
-_FORMAT = """
-const value = is_log ? 10 ** tick : tick;
-const [name, size] = units.findLast(([_, size]) => size <= value * 1.000001) ?? units[0];
-const number = Number((value / size).toPrecision(is_log ? 4 : 5));
-const is_long = is_log && (number >= 1e5 || number < 1e-3);
-return `${is_long ? number.toExponential().replace("+", "") : number} ${name}`;
-"""
 _DIRECTIONS: dict[str, Vector | str] = {
     "along the beam (x)": (1.0, 0.0, 0.0),
     "in the film, across the beam (y)": (0.0, 1.0, 0.0),
@@ -42,24 +39,6 @@ _DIRECTIONS: dict[str, Vector | str] = {
     "random, as in a powder": "random",
 }
 _PAUSE = 150  # ms without an edit, after which the details are computed
-_BLUE, _YELLOW, _RED = "#eef3f9", "#fff4dd", "#fde3e0"
-_WIDE: dict[str, Any] = {"sizing_mode": "stretch_width"}
-
-
-def _slider(name: str, scale: dials.Scale) -> Any:
-    # The browser writes the value in the unit that suits it, without a trip to the server.
-    units = [list(one) for one in scale.shown_in or [(scale.unit, 1.0)]]
-    text = models.CustomJSTickFormatter(args={"units": units, "is_log": scale.is_log}, code=_FORMAT)
-    start, end = scale.ends
-    return models.Slider(
-        start=start, end=end, value=start, step=scale.step, format=text, name=name,
-        css_classes=[name.replace(".", "-")], **_WIDE,
-    )  # fmt: skip
-
-
-def _paragraphs(messages: list[str], colour: str) -> str:
-    style = f"background:{colour};padding:4px 8px;margin:0 0 4px;overflow-wrap:anywhere"
-    return "".join(f"<p style='{style}'>{html.escape(one)}</p>" for one in messages)
 
 
 def _fixed_inputs(experiment: Experiment) -> str:
@@ -72,7 +51,7 @@ def _fixed_inputs(experiment: Experiment) -> str:
         parts += [
             f"{table}.{key} {', '.join(map(str, one)) if isinstance(one, list) else one}"
             for key, one in keys.get(table, {}).items()
-            if f"{table}.{key}" not in (*dials.DIALS, "beam.energy")
+            if f"{table}.{key}" not in (*dials.DIALS, "beam.energy", "decay.window")
         ]
     return f"Also in the file: {'; '.join(parts)}."
 
@@ -87,27 +66,24 @@ class Page:
         self._worker = ThreadPoolExecutor(1)
         picture = Picture.of(edits.editable(experiment))
         self._sliders = {
-            name: _slider(name, dial.scale)
+            name: new_slider(name, dial.scale)
             for name, dial in dials.DIALS.items()
             # A sample can gain a hyperfine field, but the light keeps its keys.
             if name in dials.OF_SAMPLE or dial.read(experiment) is not None
         }
-        columns: list[Any] = [self._controls(), self._results(picture)]
-        styles = {
-            "flex-wrap": "wrap",
-            "gap": "16px",
-            "padding": "10px",
-            "box-sizing": "border-box",
-            "max-width": "1600px",
-        }
+        controls, (figures, field, panels) = self._controls(), self._results(picture)
         document.title = "grazer explorer"
         self._show(picture)
-        document.add_root(models.Row(children=columns, styles=styles, **_WIDE))
+        document.add_root(
+            laid_out(
+                heading=self._heading, figures=figures, map=field, controls=controls, panels=panels
+            )
+        )
 
     def _controls(self) -> Any:
         self._heading, self._message = text_block(), text_block(css_classes=["message"])
         self._aim, self._fixed = text_block(css_classes=["aim"]), text_block()
-        box: dict[str, Any] = {"rows": 3, "max_length": 1_000_000, **_WIDE}
+        box: dict[str, Any] = {"rows": 3, "max_length": 1_000_000, **WIDE}
         self._stack = models.TextAreaInput(
             title="Layers, from the top (applied on leaving the box)", css_classes=["stack"], **box
         )
@@ -117,38 +93,46 @@ class Page:
             css_classes=["materials"],
             **box,
         )
-        self._isotope = models.Select(title="Isotope", css_classes=["isotope"], **_WIDE)
+        self._isotope = models.Select(title="Isotope", css_classes=["isotope"], **WIDE)
         self._direction = models.Select(
-            title="Direction of the hyperfine field", css_classes=["direction"], **_WIDE
+            title="Direction of the hyperfine field", css_classes=["direction"], **WIDE
         )
-        self._file = models.CustomJS(args={"text": ""}, code=_DOWNLOAD)
+        self._window = models.TextInput(
+            title="The detector's window",
+            placeholder="all delays, or such as 10 ns to 180 ns",
+            css_classes=["window"],
+            **WIDE,
+        )
+        self._file = models.CustomJS(args={"text": ""}, code=DOWNLOAD)
         mode, self._optimiser, download = (
-            models.Button(label=label, **_WIDE) for label in ("First mode", "Optimise", "Download")
+            models.Button(label=label, **WIDE) for label in ("First mode", "Optimise", "Download")
         )
         self._stack.on_change("value", self._on(self._edit_sample))
         self._materials.on_change("value", self._on(self._edit_sample))
         self._isotope.on_change("value", self._on(self._edit_isotope))
         self._direction.on_change("value", self._on(self._edit_direction))
+        self._window.on_change("value", self._on(self._edit_window))
         for name, slider in self._sliders.items():
             slider.on_change("value", self._on(functools.partial(self._slide, name)))
         mode.on_click(lambda: self._try(lambda now: now.with_values({"beam.angle": "mode 1"})))
         self._optimiser.on_click(self._optimise)
         download.js_on_click(self._file)
         controls = [
-            self._heading,
             self._stack,
             self._materials,
             self._message,
             self._isotope,
             *self._sliders.values(),
             self._direction,
-            models.Row(children=[mode, self._optimiser, download], **_WIDE),
+            self._window,
+            models.Row(children=[mode, self._optimiser, download], **WIDE),
             self._aim,
             self._fixed,
         ]
-        return models.Column(children=controls, styles={"flex": "1 1 320px", "min-width": "0"})
+        return models.Column(children=controls, **WIDE)
 
-    def _results(self, first: Picture) -> Any:
+    def _results(self, first: Picture) -> tuple[Any, Any, Any]:
+        """The figures, the map, and the other plots with the warnings."""
         self._charts = Charts(first)
         self._figures = text_block(css_classes=["figures"])
         self._warnings = text_block(css_classes=["warnings"])
@@ -161,9 +145,9 @@ class Page:
         for part in (self._figures, self._warnings, *(one.layout for one in later)):
             part.stylesheets = [self._dimming]
         panels = [one.layout for one in (self._charts.rocking, *later)]
-        grid = models.Row(children=[*panels], styles={"flex-wrap": "wrap"}, **_WIDE)
-        children = [self._figures, self._charts.map, grid, self._warnings]
-        return models.Column(children=children, styles={"flex": "3 1 480px", "min-width": "0"})
+        grid = models.Row(children=[*panels], styles={"flex-wrap": "wrap"}, **WIDE)
+        rest = models.Column(children=[grid, self._warnings], **WIDE)
+        return self._figures, self._charts.map, rest
 
     def _on(self, act: Callable[[Any], None]) -> Callable[[str, Any, Any], None]:
         def changed(attr: str, old: Any, new: Any) -> None:
@@ -175,6 +159,9 @@ class Page:
     def _edit_sample(self, text: str) -> None:
         self._try(lambda now: edits.with_sample(now, self._stack.value, self._materials.value))
 
+    def _edit_window(self, text: str) -> None:
+        self._try(lambda now: edits.with_window(now, text))
+
     def _edit_isotope(self, name: str) -> None:
         notices = []
 
@@ -184,7 +171,7 @@ class Page:
             return new
 
         if self._try(edit):
-            self._message.text = _paragraphs(notices, _YELLOW)
+            self._message.text = paragraphs(notices, YELLOW)
 
     def _edit_direction(self, label: str) -> None:
         if (direction := _DIRECTIONS.get(label)) is not None:
@@ -208,8 +195,36 @@ class Page:
         self._try(edit, dragged=tuple(numbers))
 
     def _optimise(self) -> None:
-        self._message.text = _paragraphs(["Optimising…"], _BLUE)
-        self._document.add_timeout_callback(lambda: self._try(edits.optimised), 50)
+        """Beside the page, so that an edit can still be made. That ends the search."""
+        start = self._picture
+
+        def report(done: int, total: int) -> None:
+            if start is not self._picture:
+                raise CancelledError
+
+        def search() -> tuple[Experiment, list[str]]:
+            with collecting() as warnings:
+                return edits.optimised(start.experiment, report), warnings
+
+        def best(_: Experiment) -> Experiment:
+            experiment, warnings = job.result()
+            for warning in warnings:
+                warn(warning)
+            return experiment
+
+        def finish() -> None:
+            if start is self._picture:
+                self._optimiser.disabled = False
+                self._try(best)
+
+        self._message.text = paragraphs(["Optimising… Any edit ends the search."], BLUE)
+        self._optimiser.disabled = True
+        job = self._worker.submit(search)
+        job.add_done_callback(lambda _: self._later(finish))
+
+    def _later(self, act: Callable[[], None]) -> None:
+        """A document may only be changed by the server's own thread."""
+        self._document.add_next_tick_callback(act)
 
     def _try(self, edit: Callable[[Experiment], Experiment], dragged: tuple[str, ...] = ()) -> bool:
         try:
@@ -218,7 +233,7 @@ class Page:
         except (InputError, ConvergenceError) as error:
             text = f"{error} The page still shows the last good input."
             with self._showing():
-                self._message.text = _paragraphs([text], _RED)
+                self._message.text = paragraphs([text], RED)
                 self._set_controls(())
             return False
         self._show(picture._replace(warnings=warnings + picture.warnings), dragged)
@@ -253,6 +268,7 @@ class Page:
         if line is not None:
             names = dict.fromkeys([*(one.name for one in transitions()), line.name])
             self._isotope.update(options=list(names), value=line.name)
+        self._window.visible = self._isotope.visible and experiment.pulse is not None
         directions = dials.field_directions(experiment)
         other = "differs between sites" if len(directions) > 1 else "at the angles above"
         label = next((key for key, one in _DIRECTIONS.items() if directions == {one}), other)
@@ -271,6 +287,7 @@ class Page:
             self._heading.text, self._message.text = f"<h2 style='margin:0'>{title}</h2>", ""
             self._stack.value = edits.stack_text(experiment)
             self._materials.value = edits.materials_text(experiment)
+            self._window.value = edits.window_text(experiment)
             self._set_controls(dragged)
             can_optimise, aim = edits.optimisation(experiment)
             self._optimiser.disabled, self._aim.text = not can_optimise, html.escape(aim)
@@ -288,13 +305,10 @@ class Page:
 
         if is_current():
             job = self._worker.submit(details_of, picture.experiment, self._scans, is_current)
-            # A document may only be changed by the server's own thread.
-            job.add_done_callback(
-                lambda _: self._document.add_next_tick_callback(lambda: show(job))
-            )
+            job.add_done_callback(lambda _: self._later(lambda: show(job)))
 
     def _show_details(self, details: Details) -> None:
-        card = f"background:{_BLUE};padding:5px 10px;margin:0 6px 6px 0;display:inline-block"
+        card = f"background:{BLUE};padding:5px 10px;margin:0 6px 6px 0;display:inline-block"
         warnings = list(
             dict.fromkeys(self._scan_warnings + self._picture.warnings + details.warnings)
         )
@@ -305,12 +319,12 @@ class Page:
         ]
         if warnings:
             cards.append(
-                f"<span style='{card};background:{_YELLOW}'>warnings<br>"
+                f"<span style='{card};background:{YELLOW}'>warnings<br>"
                 f"<b>{len(warnings)}, under the plots</b></span>"
             )
         with self._showing():
             self._figures.text = "".join(cards)
-            self._warnings.text = _paragraphs(warnings, _YELLOW)
+            self._warnings.text = paragraphs(warnings, YELLOW)
             self._spectrum.show(details.spectrum)
             self._delayed.show(details.time_spectrum)
             for panel, overlay in zip(self._overlays, details.overlays, strict=True):

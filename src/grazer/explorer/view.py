@@ -27,7 +27,7 @@ from grazer.units import eV
 
 _OF_FIELD = (
     "enhancement_intensity", "pulse_area", "excited_fraction", "inversion_energy", "pulse_energy",
-    "peak_dose",
+    "peak_dose", "warming",
 )  # fmt: skip
 _PICTURE_TOL = 1e-2  # of the field. No number on the page comes from the picture.
 _MAP_POINTS = 240, 160
@@ -132,13 +132,8 @@ def resonant_spectrum(run: Run) -> Spectrum | None:
     return Spectrum(caption, label, "share of the beam", x, reflected.values, absorbed)
 
 
-def _has_delay(run: Run) -> bool:
-    """No detector resolves the decay of an electronic line."""
-    return run.has("line") and run.illumination.line.alpha is not None
-
-
 def time_spectrum(run: Run) -> Spectrum | None:
-    if not _has_delay(run):
+    if not run.has("delay"):
         return None
     run.is_strong = False  # the strong decay takes too long for a slider
     lit, window = run.illumination, run.detector.window
@@ -167,7 +162,7 @@ def count_figures(run: Run) -> Rows:
     """Those of a weak pulse, and marked where the pulse is none."""
     run.is_strong = False
     names = ["fluorescence_per_second"] if run.has("fluorescence") else []
-    if _has_delay(run) and run.has("pulse"):
+    if run.has("delay") and run.has("pulse"):
         names += ["count_rate", "counting_time"] if run.timing else ["delayed_photons"]
     rows = {}
     for name, (label, text) in _rows(run, names).items():

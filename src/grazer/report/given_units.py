@@ -1,4 +1,4 @@
-"""Axes in the units that an experiment file uses for the same quantity."""
+"""Axes and tables in the units that an experiment file uses for the same quantity."""
 
 import re
 from collections.abc import Mapping
@@ -15,12 +15,23 @@ from grazer.sample.resonances import is_resonant, transition_in
 from grazer.sample.stack import Stack
 
 _NUMBER_AND_UNIT = re.compile(r"[\d.]\s*([^\W\d]+|°)(?![\w/])")
-_NATURAL_WIDTHS = "detuning Δ/γ"
+_ANGLE, _DEPTH, _NATURAL_WIDTHS = "grazing angle θ", "depth z", "detuning Δ/γ"
 
 
 class AxisUnits(NamedTuple):
     by_name: Mapping[str, str]  # by an axis's label without its unit
     natural_width: float  # J
+
+    @property
+    def angle(self) -> str:
+        return self.by_name.get(_ANGLE, "")
+
+    @property
+    def depth(self) -> str:
+        return self.by_name.get(_DEPTH, "")
+
+
+NO_UNITS = AxisUnits({}, 0.0)
 
 
 def _unit(value: object, *dimensions: str) -> str:
@@ -34,9 +45,9 @@ def units_in_file(data: Data, stack: Stack, beam: Beam) -> AxisUnits:
     decay, swept = data.get("decay", {}), flattened(data.get("sweep", {}).get("over", {}))
     angle = _unit(data["beam"].get("angle"), "angle")
     names = {
-        "grazing angle θ": angle,
+        _ANGLE: angle,
         "exit angle": angle,
-        "depth z": _unit(data.get("stack") or data.get("layers"), "length"),
+        _DEPTH: _unit(data.get("stack") or data.get("layers"), "length"),
         "time after the pulse": _unit(decay.get("window"), "time"),
         "detuning": _unit(decay.get("detuning"), "energy"),
     } | {name: _unit(values, *UNITS) for name, values in swept.items()}

@@ -10,6 +10,7 @@ from grazer._base.display import pretty
 from grazer.design.optimize import Design
 from grazer.fitting.result import Fit
 from grazer.report import summary, verdict
+from grazer.report.given_units import AxisUnits
 from grazer.report.pictures import Picture
 from grazer.sample.material import optical_constants
 from grazer.sample.stack import Stack, layout_of
@@ -17,7 +18,11 @@ from grazer.sample.stack_table import stack_rows
 
 
 def _render(
-    result: xr.Dataset, stack: Stack, pictures: Mapping[str, Picture], **parts: object
+    result: xr.Dataset,
+    stack: Stack,
+    pictures: Mapping[str, Picture],
+    unit: str = "",
+    **parts: object,
 ) -> bytes:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("grazer.report"),
@@ -28,7 +33,7 @@ def _render(
     images = [(one.caption, base64.b64encode(one.png).decode()) for one in pictures.values()]
     template = environment.get_template("report.html")
     return template.render(
-        attrs=result.attrs, layers=stack_rows(stack), images=images, **parts
+        attrs=result.attrs, layers=stack_rows(stack, unit), images=images, **parts
     ).encode()
 
 
@@ -63,13 +68,14 @@ def of_run(
     result: xr.Dataset,
     stack: Stack,
     pictures: Mapping[str, Picture],
+    units: AxisUnits,
     design: Design | None = None,
 ) -> bytes:
     if "uniform_pulse_area" not in result.attrs:  # the file is written, but it was not asked for
         pictures = {name: one for name, one in pictures.items() if name != "mean_field.png"}
-    figures = summary.scalars(result)
-    rows, warnings = summary.headline(figures, result), result.attrs["warnings"].splitlines()
-    cards = [rows[name] for name in verdict.leading(summary.measurable(result))]
+    figures = summary.measurable(result)
+    rows, warnings = summary.headline(figures, result, units), result.attrs["warnings"].splitlines()
+    cards = [rows[name] for name in verdict.leading(figures)]
     cards.append(
         (
             "validity and damage",
@@ -96,8 +102,9 @@ def of_run(
         result,
         stack,
         pictures,
+        units.depth,
         kind="optimised cavity" if design else "cavity",
-        verdict=summary.answer(result),
+        verdict=summary.answer(result, units),
         cards=cards,
         warnings=warnings,
         first=first,

@@ -35,6 +35,14 @@ def _with_beam_marked(ax: Axes, beam: Beam) -> Axes:
     return ax
 
 
+def _delayed_rocking(result: xr.Dataset, beam: Beam, ax: Axes) -> Axes:
+    plot.delayed_rocking_curve(result, ax)
+    ax.axvline(beam.angle / mrad, ymax=0.88, color="tab:orange", linewidth=1, linestyle="--")
+    where = (beam.angle / mrad, 0.85), (3, 0), ax.get_xaxis_transform(), "offset points"
+    ax.annotate("beam", *where, color="tab:orange", fontsize="small")
+    return ax
+
+
 def _spectrum_map(result: xr.Dataset) -> xr.DataArray:
     """With the units that the beam's own spectrum has."""
     other = next(name for name in ("velocity", "energy_offset") if name in result.coords)
@@ -77,7 +85,7 @@ OF_A_RUN = {
     "delayed_rocking_curve.png": _Kind(
         ("delayed_curve",),
         "Rocking curves of a plane wave on an endless sample",
-        lambda result, stack, beam, ax: plot.delayed_rocking_curve(result, ax),
+        lambda result, stack, beam, ax: _delayed_rocking(result, beam, ax),
     ),
     "spectrum_map.png": _Kind(
         ("spectrum_map",),
@@ -155,10 +163,10 @@ def drawn(
 
 
 def _suits(name: str, result: xr.Dataset) -> bool:
-    if name == "time_spectrum.png" and "linear_photon_rate" in result:
-        return False
-    # No detector resolves the decay of an electronic line.
-    return not ("energy_offset" in result.coords and re.search("time|delayed", name))
+    """The weak decay is shown where a detector can follow it, and the strong one is not there."""
+    return name != "time_spectrum.png" or (
+        "time_map" in result and "linear_photon_rate" not in result
+    )
 
 
 def of_run(

@@ -13,9 +13,11 @@ from grazer.excitation.validity import CHECKS
 from grazer.experiment.figures import FIGURES, dose_text
 from grazer.fitting.result import Fit, dimensions_of, value_texts, with_error
 from grazer.report import verdict
+from grazer.report.given_units import NO_UNITS, AxisUnits
 from grazer.units import eV
 
 Rows = list[tuple[str, ...]]
+_WORTH_A_MOVE = 1.2  # the gain in counts at another angle
 _ANALYSED = ("count_rate", "prompt_rate", "resonant_reflectivity", "delayed_photons")
 
 
@@ -28,7 +30,7 @@ def percent(share: float) -> str:
 
 
 def headline(
-    figures: Mapping[str, float], result: xr.Dataset | None = None
+    figures: Mapping[str, float], result: xr.Dataset | None = None, units: AxisUnits = NO_UNITS
 ) -> dict[str, tuple[str, str]]:
     """The label and the text of each figure that is there."""
     rows = {}
@@ -36,6 +38,10 @@ def headline(
         if name not in figures or one.text is None:
             continue
         text = one.text(figures[name])
+        if name == "angle" and units.angle:
+            text = pretty(figures[name], "angle", 5, units.angle)
+        if name.startswith("collective_") and result is not None and is_electronic(result):
+            text += f" ({figures[name] * result.natural_width / eV:.3g} eV)"
         if name == "inversion_energy" and math.isfinite(figures[name]) and figures["pulse_energy"]:
             text += f" ({figures[name] / figures['pulse_energy']:.3g} × this pulse)"
         label = one.label or (one.meaning if result is None else result[name].long_name)
@@ -53,21 +59,44 @@ def headline(
     return rows
 
 
+def is_electronic(result: xr.Dataset) -> bool:
+    return "energy_offset" in result.coords or (
+        "excited_nuclei" in result and "atoms" in result.excited_nuclei.long_name
+    )
+
+
 def measurable(result: xr.Dataset) -> dict[str, float]:
-    """The scalars that a verdict may use. No detector resolves an electronic line's decay."""
-    delayed = ("count_rate", "counting_time", "delayed_photons")
-    hidden = delayed if "energy_offset" in result.coords else ()
-    return {name: one for name, one in scalars(result).items() if name not in hidden}
+    """The scalars to show. A run has a map against time only if a detector can follow the decay."""
+    figures = scalars(result)
+    if "time_map" not in result:
+        figures.pop("delayed_photons", None)
+    return figures
 
 
-def answer(result: xr.Dataset) -> str:
+def _better_angle(result: xr.Dataset, units: AxisUnits) -> str:
+    if "count_rate" not in result or not (curve := result.delayed_curve).max() > 0:
+        return ""
+    best, angles = int(curve.values.argmax()), curve.map_angle.values
+    gain = curve.values[best] / (np.interp(result.angle.item(), angles, curve.values) or math.inf)
+    if gain < _WORTH_A_MOVE:
+        return ""
+    # Enough digits to tell neighbouring points of the curve apart.
+    digits = math.ceil(math.log10(angles[best] / (angles[1] - angles[0]))) + 1
+    where = pretty(angles[best], "angle", digits, units.angle)
+    return f" A plane wave gives {gain:.2g} times the counts at {where}."
+
+
+def answer(result: xr.Dataset, units: AxisUnits = NO_UNITS) -> str:
     """The verdict on a run, in the words of its line."""
-    text = verdict.sentences(measurable(result), result.attrs.get("counts", 0))
-    return text.replace("nuclei", "atoms") if "atoms" in _excited(result) else text
-
-
-def _excited(result: xr.Dataset) -> str:
-    return str(result.excited_nuclei.long_name) if "excited_nuclei" in result else ""
+    figures = measurable(result)
+    wording = verdict.Wording(
+        wanted=result.attrs.get("counts", 0),
+        angle=pretty(figures["angle"], "angle", 4, units.angle),
+        line_width=result.attrs["natural_width"] if is_electronic(result) else None,
+        remark=_better_angle(result, units),
+    )
+    text = verdict.sentences(figures, wording)
+    return text.replace("nuclei", "atoms") if is_electronic(result) else text
 
 
 def budget(figures: Mapping[str, float]) -> Rows:

@@ -9,12 +9,12 @@ from grazer.sample.material import Material
 from grazer.sample.site import is_split
 
 if TYPE_CHECKING:
-    from grazer.sample.stack import Layer, Stack
+    from grazer.sample.stack import Stack
 
 _MOST_LAYERS = 40  # about a screen
 
 
-def _repeat_at(layers: Sequence["Layer"], start: int) -> tuple[int, int]:
+def repeat_at(layers: Sequence[object], start: int) -> tuple[int, int]:
     """The period and the count of a repeat that begins here, or (1, 1)."""
     for period in range(2, 9):
         unit, end = layers[start : start + period], start + period
@@ -25,8 +25,8 @@ def _repeat_at(layers: Sequence["Layer"], start: int) -> tuple[int, int]:
     return 1, 1
 
 
-def stack_rows(stack: "Stack") -> list[tuple[str, ...]]:
-    """The heading, the top layers, then the substrate."""
+def stack_rows(stack: "Stack", unit: str = "") -> list[tuple[str, ...]]:
+    """The heading, the top layers, then the substrate. `unit` is that of the lengths."""
 
     def row(label: str, material: Material, thickness: str, rough: float) -> tuple[str, ...]:
         density = pretty(material.density, "density") if material.density else ""
@@ -36,16 +36,16 @@ def stack_rows(stack: "Stack") -> list[tuple[str, ...]]:
         resonance = f"{line.name}, {(material.enrichment or 0) * 100:.4g} %" if line else ""
         if any(map(is_split, material.sites)):
             resonance += f", split ({len(material.sites)} site{'s' * (len(material.sites) > 1)})"
-        return label, material.name, thickness, pretty(rough, "length"), density, resonance
+        return label, material.name, thickness, pretty(rough, "length", 4, unit), density, resonance
 
     rows: list[tuple[str, ...]] = [
         ("layer", "material", "thickness", "roughness", "density or index", "resonant")
     ]
     index = 0
     while index < len(stack.layers) and len(rows) <= _MOST_LAYERS:
-        period, count = _repeat_at(stack.layers, index)
+        period, count = repeat_at(stack.layers, index)
         for number, layer in enumerate(stack.layers[index : index + period], index):
-            thickness = pretty(layer.thickness, "length")
+            thickness = pretty(layer.thickness, "length", 4, unit)
             rows.append(row(str(number), layer.material, thickness, layer.roughness))
         if count > 1:
             label = f"{index + period}–{index + period * count - 1}"
