@@ -13,8 +13,8 @@ from grazer.experiment.experiment import contents_of
 from grazer.experiment.loading import loads
 from grazer.experiment.sweeping import axes_of
 from grazer.formats.file import LoadedFile
+from grazer.sample.detuning import in_widths
 from grazer.sample.material import resonance_hint
-from grazer.sample.transition import in_widths
 
 PIECES = [
     *"()[]{}/|\\\"'#=,.;:-+*×^_%$<>\n\t\0\xa0 0179eExµÅ⁵₂٣½",

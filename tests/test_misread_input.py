@@ -17,8 +17,8 @@ import grazer as gz
 from grazer._base import quantity as q
 from grazer.experiment.loading import loads
 from grazer.formats.file import LoadedFile
+from grazer.sample.detuning import axis_in_widths, in_widths
 from grazer.sample.material import optical_constants, resonance_hint
-from grazer.sample.transition import axis_in_widths, in_widths
 from grazer.units import deg, eV, keV, nm
 
 BEAM = '[beam]\nangle = "8 mrad"\nfwhm = "1 um"\n'

@@ -32,8 +32,8 @@ DIMENSION_OF_UNIT = {
 }
 
 
-def display_units(dimension: str) -> list[tuple[str, float]]:
-    return [(name, UNITS[dimension][name]) for name in _DISPLAY[dimension]]
+def as_shown(unit: str) -> str:
+    return unit.replace("mu_", "u_").replace("u", "µ").replace("^3", "³")
 
 
 def display_unit(value: float, dimension: str) -> tuple[str, float]:
@@ -49,8 +49,7 @@ def display_unit(value: float, dimension: str) -> tuple[str, float]:
 def pretty(value: float, dimension: str, digits: int = 4, unit: str = "") -> str:
     """`value` for a person to read, by default in the unit that suits its size."""
     unit, factor = (unit, UNITS[dimension][unit]) if unit else display_unit(value, dimension)
-    unit = unit.replace("mu_", "u_").replace("u", "µ").replace("^3", "³")
-    return f"{value / factor:.{digits}g}{'' if unit == '°' else ' '}{unit}".strip()
+    return f"{value / factor:.{digits}g}{'' if unit == '°' else ' '}{as_shown(unit)}".strip()
 
 
 def exact(value: float, dimension: str) -> str:

@@ -16,7 +16,7 @@ from grazer.errors import ConvergenceError, InputError
 from grazer.excitation import area
 from grazer.experiment import contents, store
 from grazer.experiment import result as results
-from grazer.experiment.editing import with_fitted_stack
+from grazer.experiment.editing import with_fitted_stack, with_values
 from grazer.experiment.experiment import Experiment, contents_of
 from grazer.experiment.figures import FIGURES
 from grazer.experiment.fitting import PLACEHOLDER_BEAM, fit_as_filed, predict_as_filed
@@ -141,7 +141,11 @@ def fit(file: Path, out: Path, json: bool) -> None:
         found, predicted = fit_as_filed(own, progress=True), None
         files = {"best.yaml": store.stamped(found.stack.to_orso(own.setup.beam.energy))}
         try:
-            files |= contents.files(with_fitted_stack(own, found.stack), "best.toml")
+            best = with_fitted_stack(own, found.stack)
+            if not found.is_complete:
+                title = f"{own.document.title} (from an interrupted fit)".strip()
+                best = with_values(best, {"title": title})
+            files |= contents.files(best, "best.toml")
             predicted = predict_as_filed(own, found) if found.is_complete else None
         except (InputError, ConvergenceError, KeyboardInterrupt) as error:  # the fit is still kept
             warn(f"There is no prediction for the fitted sample. {error}")

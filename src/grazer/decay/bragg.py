@@ -12,8 +12,8 @@ from grazer._base.messages import collecting
 from grazer.decay.echo import delayed_reflection
 from grazer.decay.illumination import Illumination
 from grazer.errors import InputError
-from grazer.focusing.sideways import vertex
 from grazer.light.polarization import read_polarization, scalar_part
+from grazer.numerics.peaks import vertex
 from grazer.optics.media import Media, susceptibilities
 from grazer.optics.modes import modes
 from grazer.optics.plane import reflect

@@ -8,6 +8,7 @@ import numpy as np
 
 from grazer._base import quantity as q
 from grazer._base.arrays import RealArray, axis
+from grazer._base.constants import FWHM_PER_SIGMA
 from grazer._base.messages import warn
 from grazer.decay.counts import Counts
 from grazer.decay.delayed import LONGEST
@@ -16,13 +17,19 @@ from grazer.light.pulse import AnyPulse, timing_of
 from grazer.light.timing import Delays, Timing
 from grazer.numerics import panels
 from grazer.numerics.batches import batches
+from grazer.sample.transition import Transition
 
 WANTED_COUNTS = 1e4  # which are good to 1 %
-_SIGMA_PER_FWHM = 1 / math.sqrt(8 * math.log(2))
+_SHORTEST_DELAY = 1e-12  # s
 _REACH = 6.0  # of the time resolution, in its σ
 # In radians of the fastest change. What lies closer than this counts as one, to about 2e-5.
 _UNRESOLVED = 0.02
 _OWN = Delays(np.zeros(1), np.ones(1))
+
+
+def is_resolvable(line: Transition) -> bool:
+    """Whether any detector of x rays can part the line's delayed light from the prompt pulse."""
+    return line.lifetime > _SHORTEST_DELAY
 
 
 class Detector(NamedTuple):
@@ -88,7 +95,7 @@ class Histogram:
 
     def __init__(self, counts: Counts, detector: Detector, timing: Timing, lifetime: float) -> None:
         self._counts, self._detector, self._timing = counts, detector, timing
-        self._lifetime, self._sigma = lifetime, _SIGMA_PER_FWHM * detector.resolution / lifetime
+        self._lifetime, self._sigma = lifetime, detector.resolution / FWHM_PER_SIGMA / lifetime
         from_last = detector.counts_after_trains(timing, lifetime)
         self._scale = detector.efficiency * (1 / timing.period if from_last else timing.rate)
         self.gap = detector.gap(timing, lifetime) / lifetime

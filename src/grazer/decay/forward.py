@@ -18,9 +18,10 @@ from grazer.light.pulse import AnyPulse, Waveform
 from grazer.numerics import panels
 from grazer.numerics.batches import batches
 from grazer.optics.plane import ROUNDING
+from grazer.sample.detuning import axis_in_widths, in_widths, sampled_source
 from grazer.sample.material import Material, optical_constants
 from grazer.sample.stack import Layer
-from grazer.sample.transition import axis_in_widths, decay_rate, in_widths
+from grazer.sample.transition import decay_rate
 
 Source = q.Scalar | tuple[q.Values, q.Values]
 _TOL = 1e-8  # of the delayed amplitude, where it has no closed form
@@ -64,15 +65,8 @@ def transmitted(foils: Foils, detunings: RealArray, source: Source | None) -> Re
     if source is None:
         return foils.detected(detunings)
     if isinstance(source, list | tuple):
-        if len(source) != 2:
-            raise InputError("source is a width, or a pair of arrays: offsets and intensities.")
-        offsets = axis_in_widths(source[0], "The source's offsets", foils.line).values
-        profile = axis(source[1], "The source's intensities", q.NON_NEGATIVE).values
-        if profile.size != offsets.size or offsets.size < 2 or not profile.any():
-            raise InputError("The source needs two or more offsets, and an intensity at each.")
-        shares = profile * abs(np.gradient(offsets))
-        rows = [foils.detected(detuning + offsets) @ shares for detuning in detunings]
-        return np.asarray(np.array(rows) / shares.sum())
+        offsets, shares = sampled_source(tuple(source), foils.line)
+        return np.array([foils.detected(detuning + offsets) @ shares for detuning in detunings])
     if not (width := in_widths(source, "source", foils.line)) > 0:
         raise InputError("The source's width must be positive. Leave it out for a sharp line.")
     # Panels of two widths resolve both the foil and the source. Far out, both only fall off.

@@ -3,7 +3,8 @@
 import xarray as xr
 
 from grazer._base.arrays import RealArray, variable
-from grazer.sample.transition import Transition, doppler_velocity
+from grazer.sample.detuning import doppler_velocity
+from grazer.sample.transition import Transition
 
 POLARIZATIONS = {name: xr.Variable(name, ["s", "p"]) for name in ("out", "in")}
 

@@ -15,9 +15,9 @@ from grazer.decay.labels import POLARIZATIONS, detuning_coordinates
 from grazer.decay.reflection import ELEMENTS
 from grazer.light.beam import Beam
 from grazer.optics.plane import ROUNDING
+from grazer.sample.detuning import axis_in_widths
 from grazer.sample.resonances import ByLayer
 from grazer.sample.stack import Stack
-from grazer.sample.transition import axis_in_widths
 
 # A nuclear line's wings reach this change of r only meV away, among its phonons. Short of it, the
 # cavity stays at the line's energy, so that r − r(∞) is the nuclei's part alone.

@@ -12,7 +12,7 @@ from grazer._base.messages import warn
 from grazer._base.results import finish
 from grazer.decay.counts import Counts
 from grazer.decay.delayed import LONGEST, DelayedResponse
-from grazer.decay.detector import WANTED_COUNTS, Detector, Histogram
+from grazer.decay.detector import WANTED_COUNTS, Detector, Histogram, is_resolvable
 from grazer.decay.echo import delayed_reflection
 from grazer.decay.illumination import Illumination
 from grazer.decay.reflection import ELEMENTS
@@ -47,6 +47,11 @@ def _per_second(
     times: RealArray,
 ) -> dict[str, xr.Variable]:
     gamma, histogram = decay_rate(line), Histogram(counts, detector, timing, line.lifetime)
+    if not is_resolvable(line):
+        warn(
+            "No detector resolves so short a decay, so count_rate cannot be measured. "
+            "decay.absorption gives the fluorescence, and decay.spectrum the reflection."
+        )
     rate, prompt = histogram.count_rate(photons), counts.prompt * timing.rate
     histogram.warn_of_prompt_leak(prompt * detector.efficiency, rate)
     with np.errstate(divide="ignore"):

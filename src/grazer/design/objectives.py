@@ -39,7 +39,16 @@ UNITS = {
     "count_rate": "1/s",
 }
 COUNTS = {"delayed_photons": "photons", "count_rate": "count_rate"}  # as `time_spectrum` has them
-DETECTION = ("window", "analyzer", "efficiency", "resolution", "isomer_shift", "broadening")
+DETECTION = (
+    "window",
+    "analyzer",
+    "efficiency",
+    "resolution",
+    "isomer_shift",
+    "broadening",
+)  # Where derivatives stand in `_log_gradient`, after those of the thicknesses.
+_ANGLE, _WAIST, _FOCUS, _UNKNOWN = -6, -5, -4, -1
+
 Function = Callable[[Stack, Beam], float]
 
 
@@ -51,17 +60,17 @@ class Score(NamedTuple):
 
 
 def _entry(path: Path) -> int:
-    """Where its derivative stands among: each thickness, then those named in `_log_gradient`."""
+    """Where its derivative stands in `_log_gradient`."""
     match path.parts:
         case ("layers", int(index), "thickness"):
             return index
         case ("beam", "angle"):
-            return -6
+            return _ANGLE
         case ("beam", "waist"):
-            return -5
+            return _WAIST
         case ("beam", "focus", int(axis)):
-            return -4 + axis
-    return -1
+            return _FOCUS + axis
+    return _UNKNOWN
 
 
 def _checked_detection(given: Mapping[str, Any] | None, is_counts: bool) -> dict[str, Any]:

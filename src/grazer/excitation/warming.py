@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from grazer._base.constants import FWHM_PER_SIGMA
 from grazer._base.messages import warn
 from grazer.focusing.footprint import share_caught
 from grazer.light.beam import Beam, spot_of
@@ -10,7 +11,6 @@ from grazer.light.timing import Timing
 from grazer.sample.stack import Stack
 
 HARMFUL_WARMING = 100.0  # K: f and the hyperfine fields change, and thin films begin to mix
-_SIGMA_PER_FWHM = 1 / math.sqrt(8 * math.log(2))
 
 
 class Conductor(NamedTuple):
@@ -58,7 +58,7 @@ def warming(stack: Stack, beam: Beam, timing: Timing, absorbed_power: float) -> 
     if not stack.substrate.density and not stack.substrate.delta:
         return math.nan
     conductor, spot = _CONDUCTORS[_conductor_under(stack)], spot_of(beam)
-    sigmas = _SIGMA_PER_FWHM * beam.footprint, spot.size_y / 2
+    sigmas = beam.footprint / FWHM_PER_SIGMA, spot.size_y / 2
     power = absorbed_power / (share_caught(stack, beam) or 1)  # its ends do not dim the centre
     in_train = power * (timing.period / (timing.train * timing.spacing) - 1)
     return at_the_centre(power, sigmas, math.inf, conductor) + at_the_centre(

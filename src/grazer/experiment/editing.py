@@ -15,7 +15,7 @@ from grazer.parameters.setup import owner_of_site, with_line_units
 from grazer.parameters.values import as_text
 from grazer.sample.stack import Stack, layout_of, same_formula
 
-_FORMS_OF_STACK = ("layers", "substrate", "substrate_roughness", "orso")
+FORMS_OF_STACK = ("layers", "substrate", "substrate_roughness", "orso")
 
 
 def parameter_of(contents: Contents, name: str) -> Parameter:
@@ -80,8 +80,8 @@ def with_values(contents: Contents, values: Mapping[str, Any]) -> Contents:
     if "orso" in data and touched & set(SAMPLE_KEYS):
         return with_values(build(_with_stack(contents, contents.setup.stack)), values)
     if "stack" in touched:
-        data = {key: value for key, value in data.items() if key not in _FORMS_OF_STACK}
-    elif touched & set(_FORMS_OF_STACK):
+        data = {key: value for key, value in data.items() if key not in FORMS_OF_STACK}
+    elif touched & set(FORMS_OF_STACK):
         data = _with_layer_tables(contents)
     for path, _ in changes:
         if "sites" in path.tables[2:]:  # those of α-iron are not in the file

@@ -44,10 +44,10 @@ def duration_text(seconds: float) -> str:
     return _in_units("time", 3)(seconds)
 
 
-def dose_text(dose: float) -> str:
+def dose_text(dose: float, verb: str = "destroys") -> str:
     if math.isnan(dose):
         return "unknown (a material has no formula)"
-    return f"{dose / eV:.3g} eV per atom" + " (destroys the sample)" * (dose > _DESTROYING_DOSE)
+    return f"{dose / eV:.3g} eV per atom" + f" ({verb} the sample)" * (dose > _DESTROYING_DOSE)
 
 
 def warming_text(kelvin: float) -> str:

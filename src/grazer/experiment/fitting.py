@@ -4,8 +4,7 @@ import xarray as xr
 
 from grazer._base.inputs import keys_of
 from grazer._base.progress import Progress
-from grazer.design.objectives import DETECTION
-from grazer.experiment.contents import Contents
+from grazer.experiment.contents import Contents, detection_in
 from grazer.fitting.fit import fit
 from grazer.fitting.measurement import Measurement
 from grazer.fitting.reading import SCAN_KEYS, read_scan
@@ -63,5 +62,5 @@ def predict_as_filed(contents: Contents, found: Fit) -> xr.Dataset | None:
         pulse if is_resonant(stack) else None,
         angle=document.beam.angle if MODE.fullmatch(document.beam.angle) else None,
         layer=document.output.layer,
-        detection=document.decay.arguments(*DETECTION) if document.decay else None,
+        detection=detection_in(contents),
     )

@@ -15,6 +15,7 @@ from grazer.experiment.experiment import Experiment, holding
 from grazer.experiment.fitting import PLACEHOLDER_BEAM
 from grazer.experiment.reading import Origin
 from grazer.experiment.schema import Data
+from grazer.formats.hdf5 import HDF5_SIGNATURE
 
 
 def _attachments(data: Data, folder: Path, origin: Origin) -> dict[str, bytes]:
@@ -65,7 +66,7 @@ def load(source: str | os.PathLike[str] | xr.Dataset) -> Experiment:
     'Pt cavity'
     """
     if isinstance(source, str | os.PathLike):
-        if not starts_with(source, b"\x89HDF"):
+        if not starts_with(source, HDF5_SIGNATURE):
             text = decode(read_bytes(source, MAX_TEXT_BYTES), source)
             return loads(text, str(source), Path(source).expanduser().parent)
         source = result.open_result(source)

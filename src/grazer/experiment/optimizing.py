@@ -3,10 +3,10 @@
 from collections.abc import Callable
 
 from grazer._base.messages import warn
-from grazer.design.objectives import COUNTS, DETECTION
+from grazer.design.objectives import COUNTS
 from grazer.design.optimize import Design, optimize
 from grazer.experiment import building
-from grazer.experiment.contents import Contents
+from grazer.experiment.contents import Contents, detection_in
 from grazer.experiment.schema import Data
 from grazer.parameters.setup import parameters
 from grazer.parameters.values import MODE, flattened, need_units
@@ -29,8 +29,7 @@ def optimize_as_filed(
         {"layer": document.output.layer} if is_enhancement else document.excitation.given()
     )
     if table.objective.strip().lower() in COUNTS:
-        given = document.decay.arguments() if document.decay else {}
-        options = {"detection": {key: given[key] for key in DETECTION if key in given}}
+        options = {"detection": detection_in(contents)}
     options |= table.given()
     known = building.materials(document, origin)
     with origin.at("optimize"):

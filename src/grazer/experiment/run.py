@@ -8,11 +8,12 @@ import numpy as np
 import xarray as xr
 
 from grazer._base import quantity as q
+from grazer._base.arrays import RealArray
 from grazer._base.messages import collecting, warn
 from grazer.decay import collective_line
 from grazer.decay.absorption import absorption_spectrum
 from grazer.decay.collective import CollectiveLine
-from grazer.decay.detector import Detector
+from grazer.decay.detector import Detector, is_resolvable
 from grazer.decay.illumination import WEAK, Illumination
 from grazer.decay.nonlinear import LEFT_OUT, FootprintDecay, strong_decay, with_strong_decay
 from grazer.decay.spectra import energy_spectrum
@@ -33,6 +34,7 @@ from grazer.light.pulse import AnyPulse, timing_of
 from grazer.optics.plane import checked_tol
 from grazer.parameters.setup import Setup
 from grazer.sample import assumptions
+from grazer.sample.detuning import in_widths
 from grazer.sample.resonances import is_resonant, resonances_near, transition_in
 from grazer.sample.stack import centre_of, layout_of
 from grazer.sample.transition import in_words_of
@@ -42,7 +44,6 @@ _MIXTURE_TOL = 1e-4  # likewise, where each field is a sum over tens of coherent
 _STRONG_TOL = 3e-3
 WEAK_AREA = 0.1  # rad; up to here, the linear counts are good to about 0.3 %
 _TELLING_AREA = 0.01  # rad; the shots needed go as its −6th power, and are some 1e9 here
-_SHORTEST_DELAY = 1e-12  # s; no detector of x rays resolves a shorter lifetime
 _LONGEST_PULSE = 0.3  # in collective lifetimes; a longer one has no "after"
 _COUNTS_FOLLOW = (
     "Spectra and maps against the angle are those of a weak excitation. Above a pulse area of "
@@ -119,6 +120,18 @@ class Run:
     @property
     def line_options(self) -> dict[str, Any]:
         return self.decay.arguments("isomer_shift", "broadening")
+
+    @property
+    def detunings(self) -> RealArray | None:
+        """Those of the spectrum, if the file gives its ends."""
+        if (ends := self.decay.detuning) is None:
+            return None
+        if len(ends) != 2:
+            raise InputError(
+                "[decay] detuning takes its start and end in natural widths: [-100, 100]."
+            )
+        start, stop = (in_widths(end, "detuning", self.illumination.line) for end in ends)
+        return np.linspace(start, stop, 1001)
 
     @property
     def analyzer(self) -> str | None:
@@ -254,7 +267,7 @@ class Run:
         is_seen_by_absorption = line is not None and (
             self.decay.fluorescence_yield is not None or line.alpha is None or line.alpha > 100
         )
-        has_delay = line is not None and line.lifetime > _SHORTEST_DELAY
+        has_delay = line is not None and is_resolvable(line)
         return {
             "": True,
             "delay": has_delay,

@@ -11,11 +11,9 @@ from grazer._base.messages import collecting, warn
 from grazer.decay.collective import ThinLayers
 from grazer.decay.meanfield import uniform_decay
 from grazer.decay.spectra import energy_spectrum
-from grazer.errors import InputError
 from grazer.experiment.run import Run
 from grazer.light.beam import spot_of
 from grazer.sample.stack import layout_of
-from grazer.sample.transition import in_widths
 
 Parts = dict[str, xr.DataArray]
 _MAP_ANGLES, _MAP_POINTS = 81, 250
@@ -23,15 +21,6 @@ _OF_STRONG_DECAY = (
     "linear_photon_rate", "fluorescence_rate", "linear_fluorescence_rate", "angular_photon_rate",
 )  # fmt: skip
 _MAP_TOL = 1e-3  # finer than a colour
-
-
-def _detunings(run: Run) -> RealArray | None:
-    if (ends := run.decay.detuning) is None:
-        return None
-    if len(ends) != 2:
-        raise InputError("[decay] detuning takes its start and end in natural widths: [-100, 100].")
-    start, stop = (in_widths(end, "detuning", run.illumination.line) for end in ends)
-    return np.linspace(start, stop, 1001)
 
 
 def _times(run: Run) -> RealArray:
@@ -105,7 +94,7 @@ def spectra(run: Run) -> Parts:
     lit, times = run.illumination, _times(run)
     if run.beam.side != "top":
         warn("The collective line and the mean field are only computed for a beam from the top.")
-    delayed, reflected = run.delayed(times), energy_spectrum(lit, _detunings(run)).reflectivity
+    delayed, reflected = run.delayed(times), energy_spectrum(lit, run.detunings).reflectivity
     parts = {"spectrum": reflected, "delayed_intensity": delayed.intensity}
     kept = ("photon_rate", "histogram") if run.has("detector") else ("photon_rate",)
     parts |= {name: delayed[name] for name in kept if name in delayed}

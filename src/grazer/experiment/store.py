@@ -10,6 +10,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from grazer.errors import InputError
+from grazer.formats.hdf5 import HDF5_SIGNATURE
 
 _STAMP = "# Written by grazer, which replaces this file only while it is unedited: "
 _MARKS = {".png": b"Software\0grazer", ".html": b'<meta name="generator" content="grazer'}
@@ -27,7 +28,7 @@ def _is_own(path: Path) -> bool:
         return False
     with path.open("rb") as file:
         start = file.read(2000)
-        if start.startswith(b"\x89HDF"):
+        if start.startswith(HDF5_SIGNATURE):
             # Not by its name: HDF5 refuses that while xarray or another program has it open.
             with contextlib.suppress(OSError), h5py.File(file) as result:
                 return "grazer_format" in result.attrs

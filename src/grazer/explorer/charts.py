@@ -7,7 +7,7 @@ import numpy as np
 from bokeh import models, plotting
 
 from grazer._base.arrays import RealArray
-from grazer._base.display import display_unit, pretty
+from grazer._base.display import as_shown, display_unit, pretty
 from grazer.explorer.scans import Overlay
 from grazer.explorer.view import Picture, Spectrum
 from grazer.units import mrad, nm
@@ -145,7 +145,7 @@ class Charts:
         unit, size = display_unit(float(abs(view.intensity.x).max()), "length")
         x, z = view.intensity.x.values / size, view.intensity.z.values / nm
         surface = "the surface" if view.experiment.stack.length is None else "an endless sample"
-        self.map.xaxis.axis_label = f"x along {surface} ({unit.replace('u', 'µ')})"
+        self.map.xaxis.axis_label = f"x along {surface} ({as_shown(unit)})"
         self.map.x_range.update(start=x[0], end=x[-1])
         self.map.y_range.update(start=z[-1], end=z[0])
         self._colours.high = float(view.intensity.max()) or 1.0

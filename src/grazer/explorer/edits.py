@@ -11,7 +11,7 @@ from grazer._base.progress import Report
 from grazer.design.optimize import optimize
 from grazer.errors import InputError
 from grazer.experiment.contents import build
-from grazer.experiment.editing import with_design
+from grazer.experiment.editing import FORMS_OF_STACK, with_design
 from grazer.experiment.experiment import Experiment, contents_of, holding, run_of
 from grazer.experiment.figures import FIGURES
 from grazer.experiment.reading import Origin
@@ -28,7 +28,6 @@ from grazer.units import mrad, nm
 _MOST_VARIED = 8
 _LIKE_LIFETIME = 10  # within this factor, another isotope keeps the keys below
 _SET_BY_LIFETIME = ("window", "resolution", "detuning")
-_FORMS_OF_STACK = ("layers", "substrate", "substrate_roughness")
 
 
 def keys_in(experiment: Experiment) -> Data:
@@ -104,7 +103,7 @@ def with_sample(experiment: Experiment, stack: str, materials: str) -> Experimen
             'C = { density = "2.2 g/cm^3" }.'
         ) from None
     if stack != stack_text(experiment):  # the text has fewer digits than the file may have
-        keys = {key: one for key, one in keys.items() if key not in _FORMS_OF_STACK}
+        keys = {key: one for key, one in keys.items() if key not in FORMS_OF_STACK}
         keys["stack"] = stack
     return _from_keys(experiment, keys)
 

@@ -6,11 +6,10 @@ import numpy as np
 import xarray as xr
 
 from grazer._base.arrays import RealArray
-from grazer._base.display import display_unit, pretty
+from grazer._base.display import as_shown, display_unit, pretty
 from grazer._base.messages import collecting, warn
 from grazer.decay.spectra import energy_spectrum
 from grazer.decay.time_spectra import default_times
-from grazer.errors import InputError
 from grazer.experiment.experiment import Experiment, run_of
 from grazer.experiment.figures import FIGURES, computed
 from grazer.experiment.fitting import PLACEHOLDER_BEAM
@@ -22,7 +21,6 @@ from grazer.focusing.rocking import beam_profile, rocking_curve
 from grazer.light.beam import spot_of
 from grazer.report import summary
 from grazer.sample.material import has_own_lamb_moessbauer
-from grazer.sample.transition import in_widths
 from grazer.units import eV
 
 _OF_FIELD = (
@@ -112,13 +110,8 @@ def field_figures(run: Run) -> Rows:
 def resonant_spectrum(run: Run) -> Spectrum | None:
     if not run.has("line"):
         return None
-    line, detunings = run.illumination.line, None
-    if (ends := run.decay.detuning) is not None:
-        if len(ends) != 2:
-            raise InputError("[decay] detuning takes its start and end, such as [-100, 100].")
-        start, stop = (in_widths(end, "detuning", line) for end in ends)
-        detunings = np.linspace(start, stop, 1001)
-    reflected = energy_spectrum(run.illumination, detunings).reflectivity
+    line = run.illumination.line
+    reflected = energy_spectrum(run.illumination, run.detunings).reflectivity
     x, absorbed = reflected.detuning.values, None
     if run.has("absorption"):
         absorbed = run.absorption(x, None).resonant_absorption.values
@@ -142,7 +135,7 @@ def time_spectrum(run: Run) -> Spectrum | None:
         times = np.linspace(0, window[1], round(times.size * window[1] / times[-1]))
     delayed = run.delayed(times)
     unit, size = display_unit(times[-1], "time")
-    unit = unit.replace("u", "µ")
+    unit = as_shown(unit)
     if "histogram" in delayed:
         label, values = f"counts per s and {unit}", delayed.histogram.values * size
     elif "photon_rate" in delayed:

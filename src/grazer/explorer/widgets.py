@@ -26,7 +26,8 @@ _LAYOUT = """
 @media (min-width: 850px) {
   :host {
     display: grid !important; column-gap: 16px; align-items: start !important;
-    grid-template: "heading figures" auto "controls map" auto "controls panels" 1fr / 1fr 2.4fr;
+    grid-template: "heading heading" auto "controls figures" auto "controls map" auto
+      "controls panels" 1fr / 1fr 2.4fr;
   }
 }
 """

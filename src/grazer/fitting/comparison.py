@@ -8,7 +8,7 @@ from grazer.fitting.measurement import Measurement, axis_of, used_points
 from grazer.fitting.reflectometry import AngleModel
 from grazer.fitting.spectroscopy import SpectrumModel
 from grazer.fitting.unknowns import Unknowns
-from grazer.sample.transition import in_widths
+from grazer.sample.detuning import in_widths
 
 # In a search, no point is taken as better than this share of the signal's range or of its own
 # value. The few best points would otherwise wall the minima in.

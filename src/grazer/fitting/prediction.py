@@ -11,6 +11,7 @@ from grazer._base.messages import collecting
 from grazer._base.progress import Progress, progress_bar
 from grazer._base.results import finish, warn_of_failed
 from grazer.decay.bragg import named_angle
+from grazer.decay.detector import is_resolvable
 from grazer.decay.time_spectra import time_spectrum
 from grazer.errors import InputError
 from grazer.excitation.excite import Excitation
@@ -52,8 +53,11 @@ def _figures(
     if pulse is not None:
         state = Excitation(stack, beam, pulse, tol=10 * _TOL)
         warn_of_failed(state.checks)
+        found["pulse_area"] = state.peak_area
+        if not is_resolvable(state.drive.line):
+            return found
         counts = time_spectrum(stack, beam, 0.0, pulse=pulse, tol=_TOL, **detection)
-        found |= {"pulse_area": state.peak_area, "delayed_photons": counts.photons.item()}
+        found["delayed_photons"] = counts.photons.item()
         found |= {"count_rate": counts.count_rate.item()} if "count_rate" in counts else {}
     return found
 

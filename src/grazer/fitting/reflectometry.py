@@ -7,7 +7,7 @@ import numpy as np
 
 from grazer._base import quantity as q
 from grazer._base.arrays import ComplexArray, RealArray
-from grazer._base.constants import wavenumber
+from grazer._base.constants import FWHM_PER_SIGMA, wavenumber
 from grazer.errors import InputError
 from grazer.fitting.measurement import Measurement, used_points
 from grazer.fitting.unknowns import Unknowns
@@ -18,7 +18,6 @@ from grazer.optics.media import SECONDS_PER_WAVE, Media
 from grazer.sample.material import optical_constants
 from grazer.sample.stack import Stack, layout_of
 
-SIGMA_PER_FWHM = 1 / math.sqrt(8 * math.log(2))
 _SLICING = 1e-7  # the error of r, which falls with r at the steep end of a scan
 Instrument = Mapping[str, RealArray]  # each key's value, as a column
 
@@ -94,7 +93,7 @@ class AngleModel:
         squares = (
             instrument["resolution"] ** 2 + (instrument["relative_resolution"] * self._angles) ** 2
         )
-        sigmas = SIGMA_PER_FWHM * np.sqrt(squares + self._own_resolution**2)
+        sigmas = np.sqrt(squares + self._own_resolution**2) / FWHM_PER_SIGMA
         if is_profile:
             curves = np.vstack(
                 [

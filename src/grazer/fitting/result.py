@@ -15,7 +15,10 @@ from grazer.fitting.uncertainty import Posterior
 from grazer.fitting.unknowns import Unknowns
 from grazer.light.beam import Beam, as_beam
 from grazer.light.pulse import AnyPulse, as_pulse
+from grazer.sample.detuning import doppler_velocity
+from grazer.sample.resonances import transition_in
 from grazer.sample.stack import Stack
+from grazer.units import eV, mm
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -201,10 +204,18 @@ def with_error(value: float, error: float, dimension: str) -> str:
     return f"{shown} {q.pretty(size, dimension).partition(' ')[2] if unit else ''}".strip()
 
 
+def _in_line_units(found: Fit, name: str) -> str:
+    """Natural widths, and what a spectroscopist would quote."""
+    line, pair = transition_in(found.stack), np.array([found.values[name], found.errors[name]])
+    sizes = pair * line.width / eV if line.alpha is None else doppler_velocity(pair, line) / mm
+    unit = "eV" if line.alpha is None else "mm/s"
+    return f" natural widths ({with_error(sizes[0], sizes[1], 'number')} {unit})"
+
+
 def value_texts(found: Fit) -> dict[str, str]:
     return {
         one.name: with_error(found.values[one.name], found.errors[one.name], one.allowed.dimension)
-        + " natural widths" * one.key.is_in_widths
+        + (_in_line_units(found, one.name) if one.key.is_in_widths else "")
         for one in found._unknowns.chosen
     }
 

@@ -5,19 +5,18 @@ from collections.abc import Callable
 
 import numpy as np
 
-from grazer._base import quantity as q
-from grazer._base.arrays import RealArray, axis
-from grazer._base.constants import C
+from grazer._base.arrays import RealArray
+from grazer._base.constants import FWHM_PER_SIGMA, C
 from grazer.decay.echo import delayed_reflection
 from grazer.decay.foils import Foils
 from grazer.decay.illumination import Illumination
 from grazer.errors import InputError
 from grazer.fitting.measurement import Measurement, axis_of, used_points
-from grazer.fitting.reflectometry import SIGMA_PER_FWHM, Instrument
+from grazer.fitting.reflectometry import Instrument
 from grazer.fitting.unknowns import Unknowns
+from grazer.sample.detuning import sampled_source
 from grazer.sample.resonances import transition_in
 from grazer.sample.stack import Layer, Stack
-from grazer.sample.transition import axis_in_widths
 
 Curve = Callable[[RealArray], RealArray]
 _TOL = 1e-4
@@ -40,13 +39,7 @@ class SpectrumModel:
         self._places = used_points(measurement)[self._kind].values / units[self._kind]
         self._source = None
         if isinstance(source := measurement.source, list | tuple):
-            if len(source) != 2 or len(source[0]) != len(source[1]) or len(source[0]) < 2:
-                raise InputError("source is a width, or a pair of arrays: offsets and intensities.")
-            offsets = axis_in_widths(source[0], "The source's offsets", line).values
-            shares = axis(source[1], "The source's intensities", q.NON_NEGATIVE).values * abs(
-                np.gradient(offsets)
-            )
-            self._source = offsets, shares / shares.sum()
+            self._source = sampled_source(tuple(source), line)
         self._transforms: dict[int, RealArray] = {}
 
     def _response(
@@ -70,7 +63,7 @@ class SpectrumModel:
         angles = (
             settings["angle"]
             + settings["angle_offset"]
-            + SIGMA_PER_FWHM * settings["resolution"] * nodes
+            + settings["resolution"] / FWHM_PER_SIGMA * nodes
         )
         lit = Illumination(
             stack, abs(angles), polarization=given.polarization, analyzer=given.analyzer, tol=_TOL
@@ -111,7 +104,7 @@ class SpectrumModel:
             offsets, shares = self._source
             if size not in self._transforms:
                 self._transforms[size] = np.exp(1j * np.outer(delays, offsets)) @ shares
-            transform, centre = self._transforms[size], offsets @ shares
+            transform, centre = self._transforms[size], float(offsets @ shares)
         rest = values - values[0] - slope * (grid - grid[0])
         blurred = np.fft.irfft(np.fft.rfft(rest, 2 * size) * transform)[:size]
         return np.asarray(
@@ -165,7 +158,7 @@ class SpectrumModel:
                         for name in ("time_offset", "time_resolution")
                     )
                     known[key] = self._with_detector(
-                        curve, reach, self._places + offset, SIGMA_PER_FWHM * fwhm
+                        curve, reach, self._places + offset, fwhm / FWHM_PER_SIGMA
                     )
                 else:
                     known[key] = self._with_source(

@@ -15,9 +15,9 @@ from grazer.light.gaussian import GaussianBeam
 from grazer.parameters.paths import Parameter, Path, Section, check_distinct
 from grazer.parameters.setup import Setup, Tuning, check_independent, parameters
 from grazer.parameters.values import bounds
+from grazer.sample.detuning import in_widths
 from grazer.sample.resonances import transition_in
 from grazer.sample.stack import Stack
-from grazer.sample.transition import in_widths
 
 _INSTRUMENT = Section(keys_of(Measurement))
 _OF_SCAN = re.compile(r"(?:scans\[(\d{1,4})\]\.)?(\w+)")

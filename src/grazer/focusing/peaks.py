@@ -10,8 +10,9 @@ from grazer._base.arrays import RealArray
 from grazer._base.constants import wavenumber
 from grazer.focusing import synthesis
 from grazer.focusing.enhancement import peaks_along_x
-from grazer.focusing.sideways import brightest_y, vertex
+from grazer.focusing.sideways import brightest_y
 from grazer.light.beam import Beam, spot_of
+from grazer.numerics.peaks import vertex
 from grazer.optics.media import susceptibilities
 from grazer.sample.stack import Stack, layout_of
 

@@ -9,6 +9,7 @@ from grazer._base.blas import one_blas_thread
 from grazer._base.constants import wavenumber
 from grazer.focusing.mean import envelope_or_rms
 from grazer.light.beam import Beam, spot_of
+from grazer.numerics.peaks import vertex
 from grazer.sample.stack import Stack
 
 _RIVAL = 0.9  # the first grid, and its tol, may miss a lobe's height by some percent
@@ -17,17 +18,6 @@ _ROUGH = 0.3
 _MOST_LOBES = 4
 _ZOOMS = 2  # each makes the grid eight times finer
 _MOST_MOVES = 10  # of a finer grid, along a ridge that runs aslant
-
-
-def vertex(places: RealArray, values: RealArray) -> float:
-    """Where the parabola through the best of evenly spaced values peaks."""
-    best = int(values.argmax())
-    middle = min(max(best, 1), values.size - 2)
-    left, centre, right = values[middle - 1 : middle + 2]
-    if (bend := left - 2 * centre + right) >= 0:
-        return float(places[best])
-    vertex = places[middle] + (places[1] - places[0]) * (left - right) / (2 * bend)
-    return float(min(max(vertex, places[0]), places[-1]))
 
 
 @one_blas_thread()

@@ -1,6 +1,5 @@
 """The curves in ORSO's .ort and .orb files: Qz, R, and perhaps the spread of each."""
 
-import math
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import yaml
 
 from grazer._base.arrays import RealArray
-from grazer._base.constants import MAX_TEXT_BYTES
+from grazer._base.constants import FWHM_PER_SIGMA, MAX_TEXT_BYTES
 from grazer.errors import InputError
 from grazer.formats.file import LoadedFile
 from grazer.formats.hdf5 import Hdf5, opened
@@ -16,7 +15,6 @@ from grazer.formats.scan import RawScan, chosen_scan
 from grazer.formats.scan_columns import checked_table
 from grazer.formats.text_table import Row
 
-_FWHM = math.sqrt(8 * math.log(2))  # of a Gaussian, in σ
 _PROBE = "data_source/experiment/probe"
 _WAVELENGTH = "data_source/measurement/instrument_settings/wavelength"
 _FACTS = (_PROBE, f"{_WAVELENGTH}/magnitude", f"{_WAVELENGTH}/unit")
@@ -33,7 +31,7 @@ def _scan(
     def sigma(index: int) -> RealArray | None:
         for column, spread in zip(columns, values, strict=True):
             if column["error_of"] and column["error_of"] == columns[index]["name"]:
-                return spread / _FWHM if column["value_is"].upper() == "FWHM" else spread
+                return spread / FWHM_PER_SIGMA if column["value_is"].upper() == "FWHM" else spread
         return None
 
     resolution = sigma(0)
@@ -43,7 +41,7 @@ def _scan(
         axis=f"{columns[0]['name']} ({columns[0]['unit']})",
         signal="R",
         error=sigma(1),
-        resolution=None if resolution is None else _FWHM * resolution,
+        resolution=None if resolution is None else FWHM_PER_SIGMA * resolution,
         wavelength=f"{wavelength} {unit}" if wavelength and unit else "",
     )
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from grazer._base.arrays import ComplexArray, RealArray
 from grazer.errors import InputError
-from grazer.light.spot import MeasuredSpot, Spot, Support
+from grazer.light.spot import OFF_CENTRE, MeasuredSpot, Spot, Support
+from grazer.numerics.peaks import peak_in_plane
 
-_OFF_CENTRE = 1e-5  # of the spot's size: the axis is then darker by about its square
 NO_FIELD = (
     "A partially coherent beam has no one field: its phase changes from shot to shot. Use "
     "gz.intensity for its mean intensity, or a coherent beam such as gz.GaussianBeam."
@@ -63,7 +63,7 @@ class Modes(Mixture):
             squares = [getattr(one, name) ** 2 for one in spots]
             setattr(self, name, math.sqrt(self._shares @ squares))
         self.panels_u = max(one.panels_u for one in spots)
-        is_on_axis = abs(peak_y) < _OFF_CENTRE * self.size_y
+        is_on_axis = abs(peak_y) < OFF_CENTRE * self.size_y
         self.is_centred = is_on_axis and all(one.is_centred for one in spots)
 
     def parts(self, level: int, error: float) -> Sequence[Part]:
@@ -96,11 +96,11 @@ def _brightest(spots: Sequence[MeasuredSpot], weights: RealArray) -> tuple[float
     fields = [one.focal_plane() for one in spots]
     grids = zip(*(one.focal_grid() for one in spots), strict=True)
     u, y = (max(along_one_axis, key=len) for along_one_axis in grids)  # the finest
-    for _ in range(9):  # each zoom on the peak gains a factor of 5
-        total = np.zeros((u.size, y.size))
-        for weight, field in zip(weights, fields, strict=True):
-            total += weight * field(u, y) ** 2
-        row, column = np.unravel_index(total.argmax(), total.shape)
-        u = u[row] + np.linspace(-1, 1, 11) * (u[1] - u[0])
-        y = y[column] + np.linspace(-1, 1, 11) * (y[1] - y[0])
-    return float(total.max()), float(y[5])
+
+    def intensity(u: RealArray, y: RealArray) -> RealArray:
+        return np.asarray(
+            sum(w * field(u, y) ** 2 for w, field in zip(weights, fields, strict=True))
+        )
+
+    peak, _, peak_y = peak_in_plane(intensity, u, y, intensity(u, y))
+    return peak, peak_y

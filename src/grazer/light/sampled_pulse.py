@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from grazer._base import quantity as q
 from grazer._base.arrays import ComplexArray, RealArray, axis
-from grazer._base.constants import HBAR
+from grazer._base.constants import FWHM_PER_SIGMA, HBAR
 from grazer._base.inputs import Key, Keys, set_fields
 from grazer.errors import InputError
 from grazer.formats.checks import checked_samples, even_step
@@ -32,7 +32,7 @@ _UNDERSAMPLED = 5e-3  # the largest share of the power in the outer tenth of the
 def _fwhm(places: RealArray, power: NDArray[np.floating]) -> float:
     """The FWHM of a Gaussian with the same rms width."""
     mean = np.average(places, weights=power)
-    return math.sqrt(8 * math.log(2) * np.average((places - mean) ** 2, weights=power))
+    return FWHM_PER_SIGMA * math.sqrt(np.average((places - mean) ** 2, weights=power))
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)

@@ -17,9 +17,10 @@ from grazer._base.blas import one_blas_thread
 from grazer.errors import InputError
 from grazer.numerics.batches import batches
 from grazer.numerics.panels import gauss_panels
+from grazer.numerics.peaks import peak_in_plane
 
 _BATCH = 2_000_000  # amplitudes held at once: 32 MB
-_OFF_CENTRE = 1e-5  # an asymmetry that lowers the field on the axis by about its square
+OFF_CENTRE = 1e-5  # an asymmetry that lowers the field on the axis by about its square
 _WITHIN_WAIST = 0.9545  # erf(√2): the share of a Gaussian's power within its 1/e field radius
 
 
@@ -158,17 +159,13 @@ class MeasuredSpot(Spot):
         self.size_y = _radius(y, (field**2).sum(axis=0))
         self.divergence = _radius(k_u, power.sum(axis=1)) / k
         self.divergence_y = _radius(k_y, power.sum(axis=0)) / k
-        for _ in range(9):  # each zoom on the peak gains a factor of 5
-            row, column = np.unravel_index(field.argmax(), field.shape)
-            u = u[row] + np.linspace(-1, 1, 11) * (u[1] - u[0])
-            y = y[column] + np.linspace(-1, 1, 11) * (y[1] - y[0])
-            field = samples.in_focal_plane(u, y)
-        self.peak = float(field.max())
+        self.peak, peak_u, _ = peak_in_plane(samples.in_focal_plane, u, y, field)
         self.area = 4 * math.pi**2 * float(power.sum()) / self.peak**2
         self.is_centred = bool(
-            samples.in_focal_plane(u, np.zeros(1)).max() > (1 - _OFF_CENTRE**2) * self.peak
+            samples.in_focal_plane(np.array([peak_u]), np.zeros(1)).max()
+            > (1 - OFF_CENTRE**2) * self.peak
             and abs(self.unscaled(k_u, -k_y, 0.0) - spectrum).max()
-            < _OFF_CENTRE * abs(spectrum).max()
+            < OFF_CENTRE * abs(spectrum).max()
         )
 
 

@@ -16,9 +16,10 @@ from grazer.light.beam import PLACEMENT, Beam, moved
 from grazer.light.pulse import AnyPulse, Waveform, timing_of
 from grazer.parameters.editing import Change, edited, with_companions
 from grazer.parameters.paths import Parameter, Path, Section, check_distinct, input_keys, parameter
+from grazer.sample.detuning import in_widths
 from grazer.sample.material import Material
 from grazer.sample.stack import Layer, Stack, layout_of, same_formula
-from grazer.sample.transition import Transition, in_widths
+from grazer.sample.transition import Transition
 
 _SETTINGS = ("excitation.", "output.", "decay.")  # tables of a file that describe no input
 

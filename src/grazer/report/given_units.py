@@ -7,6 +7,7 @@ from typing import NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
+from grazer._base.display import as_shown
 from grazer._base.unit_table import UNITS
 from grazer.experiment.schema import Data
 from grazer.light.beam import Beam
@@ -79,4 +80,4 @@ def relabel(ax: Axes, units: AxisUnits) -> None:
             [one / scale for one in ticks], [f"{one:.10g}".replace("-", "−") for one in ticks]
         )
         axis.set_minor_locator(NullLocator())
-        axis.set_label_text(f"{name} ({re.sub('^u', 'µ', given)})")
+        axis.set_label_text(f"{name} ({as_shown(given)})")

@@ -53,7 +53,10 @@ def headline(
         if name == "inversion_energy" and "peak_dose" in figures and figures["pulse_energy"]:
             dose = figures["peak_dose"] * figures[name] / figures["pulse_energy"]
             if math.isfinite(dose):
-                rows["inversion_dose"] = "peak dose at that energy", dose_text(dose)
+                rows["inversion_dose"] = (
+                    "peak dose at that energy",
+                    dose_text(dose, "would destroy"),
+                )
         if name == "excited_fraction" and (spread := figures.get(f"{name}_spread")) is not None:
             rows[f"{name}_spread"] = "its rms over shots", f"{spread:.2g}"
     return rows

@@ -13,9 +13,10 @@ from grazer._base.arrays import ComplexArray, RealArray
 from grazer.errors import InputError
 from grazer.numerics.batches import batches
 from grazer.sample import moments
+from grazer.sample.detuning import in_widths
 from grazer.sample.site import Site, is_split
 from grazer.sample.sublevels import three_j
-from grazer.sample.transition import Transition, in_widths
+from grazer.sample.transition import Transition
 from grazer.units import eV
 
 _CHARGE = eV  # in coulombs

@@ -8,11 +8,12 @@ import numpy as np
 from grazer._base import quantity as q
 from grazer._base.arrays import ComplexArray, IndexArray, RealArray
 from grazer.errors import InputError
+from grazer.sample.detuning import in_widths
 from grazer.sample.hyperfine import Lines, lines_of
 from grazer.sample.material import resonance_hint
 from grazer.sample.site import Site
 from grazer.sample.stack import Stack, layout_of
-from grazer.sample.transition import Transition, in_widths
+from grazer.sample.transition import Transition
 
 # A shift or a broadening: one value for all resonant media, or a value by layer index.
 ByLayer = q.Scalar | Mapping[int, q.Scalar]

@@ -10,7 +10,8 @@ from grazer._base import quantity as q
 from grazer._base.arrays import RealArray
 from grazer._base.inputs import Frozen, Key, Keys, fields_of, set_fields
 from grazer.errors import InputError
-from grazer.sample.transition import in_widths, transition
+from grazer.sample.detuning import in_widths
+from grazer.sample.transition import transition
 
 Vector = tuple[float, float, float]
 _ALONG = {"x": (1.0, 0.0, 0.0), "y": (0.0, 1.0, 0.0), "z": (0.0, 0.0, 1.0)}

@@ -9,14 +9,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from importlib import resources
-from typing import ClassVar, NamedTuple, cast
+from typing import ClassVar, NamedTuple
 
 from grazer._base import quantity as q
-from grazer._base.arrays import Axis, RealArray, axis
 from grazer._base.constants import EPSILON_0, HBAR, C, wavenumber
 from grazer._base.inputs import TEXT, Frozen, Key, Keys, remade, set_fields
 from grazer._base.messages import did_you_mean
-from grazer._base.unit_table import tidy, unit_factor
 from grazer.errors import InputError
 from grazer.sample.moments import MOMENTS, listed, provenance
 from grazer.units import keV
@@ -355,48 +353,6 @@ def corrections_of(line: Transition) -> dict[str, float] | None:
         return own if line == transition(line.name, **own) else None
     except InputError:
         return None
-
-
-def doppler_velocity(detunings: RealArray, line: Transition) -> RealArray:
-    """In m/s, for detunings in natural widths."""
-    return detunings * (C * line.width / line.energy)
-
-
-def _widths_per(unit: str, name: str, line: Transition) -> float:
-    """Natural widths in one `unit` of energy, or of Doppler velocity."""
-    if speed := re.fullmatch(r"(\w+)(?: ?/ ?(?:s|sec|second)| s\^?-1)", tidy(unit)):
-        return unit_factor(speed[1], "length", name) / C * line.energy / line.width
-    return unit_factor(unit, "energy", name) / line.width
-
-
-def in_widths(value: q.Scalar, name: str, line: Transition) -> float:
-    """A number of natural widths, an energy, or a Doppler velocity such as '0.1 mm/s'."""
-    if q.has_unit(value):
-        number, unit = q.numbers_and_unit(value, name)
-        value = f"{q.scalar(number, name, q.REAL)!r} {unit}".removesuffix(" dimensionless")
-    if isinstance(value, str) and not re.fullmatch(q.NUMBER, value):
-        if speed := re.fullmatch(rf"({q.NUMBER}) ?([^\W\d]+(?: ?/| s).*)", tidy(value[:100])):
-            return q.scalar(speed[1], name, q.REAL) * _widths_per(speed[2], name, line)
-        return q.scalar(value, name, q.Range("energy", -1e-16, 1e-16, ("neV",))) / line.width
-    widths = q.scalar(value, name, q.Range("number", -1e7, 1e7, ()))
-    if 1e-32 < abs(widths) < 1e-18:  # as a neV or a meV would be
-        raise InputError(f"{name} is in natural widths, not joules. For an energy, write '5 neV'.")
-    return widths
-
-
-def axis_in_widths(given: q.Values, name: str, line: Transition) -> Axis:
-    """One or several values, each in any form that `in_widths` takes."""
-    if isinstance(given, list | tuple):
-        given = [in_widths(one, name, line) for one in given]
-    elif not getattr(given, "ndim", 0) and not isinstance(given, range):
-        given = in_widths(cast(q.Scalar, given), name, line)
-    elif q.has_unit(given):
-        values, unit = q.numbers_and_unit(given, name)
-        given = values * (1.0 if unit == "dimensionless" else _widths_per(unit, name, line))
-    found = axis(given, name, q.Range("number", -1e18, 1e18, ()))
-    if 0 < abs(found.values).max() < 1e-15:
-        raise InputError(f"{name} is in natural widths, not joules. Divide it by the line's width.")
-    return found
 
 
 def natural_abundance(line: Transition) -> float | None:

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from grazer._base.arrays import RealArray
-from grazer._base.display import DIMENSION_OF_UNIT, display_unit
+from grazer._base.display import DIMENSION_OF_UNIT, as_shown, display_unit
 from grazer.errors import InputError
 from grazer.units import eV
 
@@ -49,4 +49,4 @@ def scaled(values: ArrayLike, unit: str, label: str) -> tuple[RealArray, str]:
     name, factor = display_unit(finite.max(initial=0) / 2, DIMENSION_OF_UNIT[unit])
     if "dose" in label:
         name, factor = "eV", eV
-    return values / factor, f"{label} ({name.replace('u', 'µ').replace('^3', '³')})"
+    return values / factor, f"{label} ({as_shown(name)})"

@@ -7,12 +7,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from grazer._base.arrays import RealArray
-from grazer._base.display import display_unit
+from grazer._base.display import as_shown, display_unit
 from grazer.focusing import rocking
 from grazer.focusing.field import checked_geometry
 from grazer.light.beam import Beam
 from grazer.report.plot.axes import axes_or_new, variable_of
-from grazer.report.plot.scans import angle_map, spans_decades
+from grazer.report.plot.scans import ANGLE_LABEL, angle_map, spans_decades
 from grazer.sample.stack import Stack
 from grazer.units import mrad
 
@@ -40,7 +40,7 @@ def draw_rocking(curve: xr.DataArray, beam: Beam, ax: Axes | None) -> Axes:
     )
     ax.axvline(beam.angle / mrad, color=_BEAM_COLOUR, linewidth=1)
     ax.set(
-        xlabel="grazing angle θ (mrad)",
+        xlabel=ANGLE_LABEL,
         ylabel="reflectivity",
         xlim=angles[[0, -1]] / mrad,
         ylim=(0, 1.04),
@@ -84,7 +84,7 @@ def against_time(ax: Axes, time: xr.DataArray, curves: list[xr.DataArray]) -> Ti
     top = float(highest.max())
     end = float(time[highest >= _DECAY_FLOOR * top].max())
     unit, size = display_unit(end / 2, "time")
-    unit = unit.replace("u", "µ")
+    unit = as_shown(unit)
     ax.set(xlabel=f"time after the pulse ({unit})")
     if top > 0 and end > time.min():
         ax.set(yscale="log", xlim=(float(time.min()) / size, end / size))

@@ -13,8 +13,8 @@ from grazer._base.messages import warn
 from grazer._base.text import decode, read_bytes
 from grazer.errors import InputError
 from grazer.formats.file import LoadedFile
+from grazer.formats.hdf5 import HDF5_SIGNATURE
 
-_HDF5_MARK = b"\x89HDF"
 _DEEPEST = 16  # groups within groups; a model needs 10, and links can form a loop
 _MOST_ITEMS = 100_000
 
@@ -129,7 +129,7 @@ def load(source: ModelSource) -> object:
     if isinstance(source, str | os.PathLike):
         source = LoadedFile(os.fspath(source), read_bytes(source, MAX_DATA_BYTES))
     if isinstance(source, LoadedFile):
-        if source.data.startswith(_HDF5_MARK):
+        if source.data.startswith(HDF5_SIGNATURE):
             return _from_nexus(source)
         return _from_text(decode(source.data, source.name))
     source = getattr(source, "info", source)  # a data set's header
