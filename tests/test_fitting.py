@@ -282,7 +282,9 @@ background = [0, 1e-5]
     stored = gz.open_result(out / "fit.nc")
     gz.load(stored).save(out / "again.toml")
     assert gz.load(out / "again.toml").fit().values == approx(printed["values"], rel=1e-6)
-    assert "residuals" in (out / "report.html").read_text("utf-8")
+    report = (out / "report.html").read_text("utf-8")
+    assert "residuals" in report and "It predicts intensity enhancement" in report
+    assert repr(best.beam)[1:40] in report  # not the angle of the nominal stack's mode
 
     def interrupt(*_):
         raise KeyboardInterrupt
@@ -369,3 +371,16 @@ def test_relative_errors_are_read_as_such(tmp_path, heading, value):
     with pytest.warns(gz.ValidityWarning, match="relative to the signal"):
         scan = film_scan(tmp_path, f"R, {heading}", lambda a: 9 * a, lambda a: value + 0 * a)
     assert scan.error.values == approx(0.02 * scan.signal.values, rel=1e-12)
+
+
+@pytest.mark.parametrize("axis", ["2theta (deg)", "theta (mrad)", "q (1/nm)"])
+def test_a_fit_is_drawn_on_the_axis_of_its_file(axis, tmp_path):
+    angles = np.linspace(2e-3, 3e-2, 80)
+    curve = gz.reflectivity("Pt 5 nm / Si", "8 keV", angles).values
+    places = {"2": 2 * np.degrees(angles), "t": 1e3 * angles, "q": 81.0837 * np.sin(angles)}
+    np.savetxt(tmp_path / "a.dat", np.c_[places[axis[0]], curve, 0.01 * curve])
+    scan = gz.read_scan(tmp_path / "a.dat", axis=axis, energy="8 keV")
+    found = gz.fit("Pt 4 nm / Si", scan, vary={"layers[0].thickness": ("3 nm", "7 nm")})
+    ax = gz.plot.residuals(found)
+    assert ax.lines[0].get_xdata() == approx(places[axis[0]], rel=1e-9)
+    assert ax.get_xlabel().endswith(axis.split()[1])

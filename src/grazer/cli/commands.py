@@ -156,6 +156,7 @@ def fit(file: Path, out: Path, json: bool) -> None:
     inputs, result = contents.record(own), found.to_dataset()
     if predicted is not None:
         result = result.assign({f"predicted_{name}": one for name, one in predicted.items()})
+        result.attrs["beam"] = predicted.attrs["beam"]  # on the fitted sample's mode
     result = result.assign(inputs.data_vars).assign_attrs(
         inputs.attrs | result.attrs, warnings="\n".join(warnings)
     )
@@ -174,7 +175,7 @@ def fit(file: Path, out: Path, json: bool) -> None:
             | _as_json(result, out, list(files), ())
         )
     else:
-        print(f"Reduced χ²: {found.reduced_chi2:.4g}\n")
+        print_table([(summary.fit_answer(found, predicted),)])
         print_table(summary.fitted(found))
         if predicted is not None:
             print_table(summary.predictions(predicted))

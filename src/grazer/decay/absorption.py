@@ -60,7 +60,7 @@ def _absorbed_of_pulse(lit: Illumination, pulse: AnyPulse) -> RealArray:
     if finds_nuclei_at_rest(drive.bandwidth) and factor < 0.97:
         warn(
             "So wide a pulse also excites nuclei with recoil, which the yields leave out: about "
-            f"{100 * (1 - factor):.0f} % of the excited_nuclei of excite, and they all decay alone."
+            f"{100 * (1 - factor):.0f} % of all excited nuclei, and these decay alone."
         )
 
     def photons(detunings: RealArray) -> RealArray:

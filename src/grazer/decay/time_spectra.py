@@ -99,6 +99,9 @@ def _tol_for_window(lit: Illumination, response: DelayedResponse, window: RealAr
     return lit.tol if needed > lit.tol or not needed else max(needed / 3, _FINEST_TOL)
 
 
+FROM_LAST_PULSE = "The detector's time runs from the last pulse of each train."
+
+
 def detection_assumptions(pulse: AnyPulse, detector: Detector, lifetime: float) -> list[str]:
     if (timing := timing_of(pulse)) is None:
         return []
@@ -106,7 +109,7 @@ def detection_assumptions(pulse: AnyPulse, detector: Detector, lifetime: float) 
     if detector.window is None:
         found.append("With no window, counts include the first instants after each pulse.")
     if detector.counts_after_trains(timing, lifetime):
-        found.append("The detector's time runs from the last pulse of each train.")
+        found.append(FROM_LAST_PULSE)
     return found
 
 

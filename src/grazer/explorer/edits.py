@@ -21,7 +21,7 @@ from grazer.parameters.values import MODE, flattened
 from grazer.sample.material import Material
 from grazer.sample.resonances import is_resonant, transition_in
 from grazer.sample.stack import layout_of, same_formula
-from grazer.sample.stack_table import repeat_at
+from grazer.sample.stack_table import stack_line
 from grazer.sample.transition import Transition, transition
 from grazer.units import mrad, nm
 
@@ -78,13 +78,7 @@ def stack_text(experiment: Experiment) -> str:
     keys = keys_in(experiment)
     if "stack" in keys and "substrate_roughness" not in keys:
         return str(keys["stack"])
-    parts, grouped, index = str(experiment.stack).split(" / "), [], 0
-    while index < len(parts):
-        period, count = repeat_at(parts, index)
-        unit = " / ".join(parts[index : index + period])
-        grouped.append(unit if count == 1 else f"{count} x ({unit})")
-        index += period * count
-    return " / ".join(grouped)
+    return stack_line(experiment.stack)
 
 
 def materials_text(experiment: Experiment) -> str:

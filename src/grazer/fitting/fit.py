@@ -39,7 +39,8 @@ def _curve(part: Comparison, model: RealArray) -> xr.Dataset:
     variables = {
         name: variable(one, "1", meaning, kind) for name, (one, meaning) in columns.items()
     }
-    about = {key: one for key, one in part.scan.attrs.items() if key in ("source", "photon_energy")}
+    kept = ("source", "photon_energy", "axis")
+    about = {key: one for key, one in part.scan.attrs.items() if key in kept}
     return xr.Dataset(variables, {kind: part.scan[kind].variable}, about)
 
 

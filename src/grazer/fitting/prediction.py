@@ -102,6 +102,7 @@ def predicted(
         *beam_assumptions(best, beam),
         "The errors are those of the fitted parameters alone.",
     ]
+    beam = moved(beam, angle=rows[0]["angle"])
     inputs = {"stack": best, "beam": beam, "pulse": pulse, "named_angle": angle, "layer": layer}
     return finish(
         xr.Dataset(variables),

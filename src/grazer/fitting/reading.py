@@ -209,7 +209,7 @@ def read_scan(
         `signal` and `error` (1σ) along a rising `angle` (θ, rad), `velocity` (m/s), `time` (s) or
         `energy_offset` (J). Raw counts add `counts` and `exposure`, and an ORSO file may add
         `resolution` (FWHM in θ, rad). The attribute `errors` is 'poisson', 'given' or
-        'estimated', and `photon_energy` is in J.
+        'estimated', `photon_energy` is in J, and `axis` is the file's own, which plots use.
 
     Examples
     --------
@@ -300,4 +300,5 @@ def read_scan(
         warn(f"{name}: {doubt}")
     notes.append(f"The axis is {axis or raw.axis}.")
     inputs = {"photon_energy": photon_energy, "errors": origin, "source": name, "scan": scan}
+    inputs["axis"] = f"{along.name} ({along.unit_text})"
     return finish(result, inputs, error=None, assumptions=notes + doubts)

@@ -24,6 +24,7 @@ AXIS_EXAMPLES = (
 class Axis(NamedTuple):
     name: str  # a key of _NAMES
     unit: float  # in SI
+    unit_text: str
 
 
 def _unit(name: str, unit: str) -> float:
@@ -43,7 +44,8 @@ def axis_from(text: object) -> Axis:
             rf"(?:{pattern})(?: ?[(\[/,] ?|[ _])(?P<unit>[^)\]]+)[)\]]?", words, re.I
         )
         if match:
-            return Axis(name, _unit(name, match["unit"].strip()))
+            unit = match["unit"].strip()
+            return Axis(name, _unit(name, unit), unit)
     raise InputError(
         f"axis needs a quantity and its unit, not {text!r:.60}. Write {AXIS_EXAMPLES}."
     )

@@ -14,7 +14,7 @@ from grazer.report.given_units import AxisUnits
 from grazer.report.pictures import Picture
 from grazer.sample.material import optical_constants
 from grazer.sample.stack import Stack, layout_of
-from grazer.sample.stack_table import stack_rows
+from grazer.sample.stack_table import stack_line, stack_rows
 
 
 def _render(
@@ -33,7 +33,12 @@ def _render(
     images = [(one.caption, base64.b64encode(one.png).decode()) for one in pictures.values()]
     template = environment.get_template("report.html")
     return template.render(
-        attrs=result.attrs, layers=stack_rows(stack, unit), images=images, **parts
+        attrs=result.attrs,
+        line=stack_line(stack),
+        layers=stack_rows(stack, unit),
+        images=images,
+        mapped="intensity" if "intensity" in result else "field",
+        **parts,
     ).encode()
 
 
@@ -87,7 +92,7 @@ def of_run(
         ("Power budget", [("power", "share"), *summary.budget(figures)]),
     ]
     if "depletion_ratio" in figures:
-        tables.append(("Validity of the model", summary.validity(figures)))
+        tables.append(("Validity of the model", summary.validity(figures, result)))
     first = []
     if design is not None:
         first.append(
@@ -151,6 +156,7 @@ def of_fit(
         found.stack,
         pictures,
         kind="fitted sample",
+        verdict=summary.fit_answer(found, predicted),
         cards=[
             ("reduced χ²", f"{found.reduced_chi2:.3g}"),
             ("solutions", "one" if count == 1 else f"{count}: not unique"),

@@ -106,11 +106,11 @@ def budget(figures: Mapping[str, float]) -> Rows:
     return [(meaning, percent(figures[name])) for name, meaning in BUDGET.items()]
 
 
-def validity(figures: Mapping[str, float]) -> Rows:
+def validity(figures: Mapping[str, float], result: xr.Dataset) -> Rows:
     """With a heading."""
     rows: Rows = [
         (
-            check.meaning,
+            result[check.name].attrs["long_name"],
             f"{figures[check.name]:.2g}" if figures[check.name] > 1e-12 else "≈ 0",
             f"{'<' if check.is_upper else '>'} {check.limit:g}",
             "FAILS" if check.fails(figures[check.name]) else "holds",
@@ -193,6 +193,21 @@ def extremes(result: xr.Dataset) -> Rows:
 
 def fitted(found: Fit) -> Rows:
     return [("parameter", "value ± 1σ"), *value_texts(found).items()]
+
+
+def fit_answer(found: Fit, predicted: xr.Dataset | None) -> str:
+    """How well it fits, and the most telling of the predictions."""
+    count = found.minima.sizes["minimum"]
+    text = f"The fit has a reduced χ² of {found.reduced_chi2:.3g}"
+    text += "." if count == 1 else f", and {count} different samples fit about as well."
+    for name in ("count_rate", "delayed_photons", "enhancement_intensity"):
+        if predicted is not None and name in predicted:
+            value = with_error(predicted[name].item(), predicted[f"{name}_error"].item(), "number")
+            return (
+                f"{text} It predicts {predicted[name].long_name}: {value}, where the error is "
+                "that of the fitted parameters alone."
+            )
+    return text
 
 
 def predictions(table: xr.Dataset) -> Rows:

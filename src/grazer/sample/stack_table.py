@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 _MOST_LAYERS = 40  # about a screen
 
 
-def repeat_at(layers: Sequence[object], start: int) -> tuple[int, int]:
+def _repeat_at(layers: Sequence[object], start: int) -> tuple[int, int]:
     """The period and the count of a repeat that begins here, or (1, 1)."""
     for period in range(2, 9):
         unit, end = layers[start : start + period], start + period
@@ -23,6 +23,17 @@ def repeat_at(layers: Sequence[object], start: int) -> tuple[int, int]:
         if end - start >= 3 * period:
             return period, (end - start) // period
     return 1, 1
+
+
+def stack_line(stack: "Stack") -> str:
+    """What `Stack.parse` reads, with repeats written once."""
+    parts, grouped, index = str(stack).split(" / "), [], 0
+    while index < len(parts):
+        period, count = _repeat_at(parts, index)
+        unit = " / ".join(parts[index : index + period])
+        grouped.append(unit if count == 1 else f"{count} x ({unit})")
+        index += period * count
+    return " / ".join(grouped)
 
 
 def stack_rows(stack: "Stack", unit: str = "") -> list[tuple[str, ...]]:
@@ -43,7 +54,7 @@ def stack_rows(stack: "Stack", unit: str = "") -> list[tuple[str, ...]]:
     ]
     index = 0
     while index < len(stack.layers) and len(rows) <= _MOST_LAYERS:
-        period, count = repeat_at(stack.layers, index)
+        period, count = _repeat_at(stack.layers, index)
         for number, layer in enumerate(stack.layers[index : index + period], index):
             thickness = pretty(layer.thickness, "length", 4, unit)
             rows.append(row(str(number), layer.material, thickness, layer.roughness))

@@ -97,6 +97,15 @@ def limit_decades(ax: Axes) -> None:
         ax.set_ylim(max(ax.dataLim.y0 / 2, top * _DECAY_FLOOR), 2 * top)
 
 
+def _before_next_pulse(histogram: xr.DataArray, window_end: float) -> xr.DataArray:
+    """The detector's resolution smears the next pulse into the last bins. Keeps all counted."""
+    times, counts = histogram[histogram.dims[0]].values, histogram.values
+    end = len(counts)
+    while end > 2 and times[end - 2] > window_end and counts[end - 1] > counts[end - 2]:
+        end -= 1
+    return histogram[:end]
+
+
 def time_spectrum(result: xr.Dataset | xr.DataArray, ax: Axes | None = None) -> Axes:
     """The delayed photons (or, without a pulse, the delayed intensity) against time.
 
@@ -122,6 +131,9 @@ def time_spectrum(result: xr.Dataset | xr.DataArray, ax: Axes | None = None) -> 
     values = variable_of(result, "histogram", "photon_rate", "delayed_intensity", "intensity")
     if "exit_angle" in values.dims:
         values = values.transpose("exit_angle", "time") * mrad
+    window = np.array(result.attrs.get("window", [0, 0]))
+    if values.name == "histogram" and values.ndim == 1 and window[1] > 0:
+        values = _before_next_pulse(values, window[1])
     ax, times = axes_or_new(ax), values[values.dims[-1]]
     time = against_time(ax, times, [values.max(values.dims[:-1]).fillna(0)])
     label = {
@@ -138,7 +150,7 @@ def time_spectrum(result: xr.Dataset | xr.DataArray, ax: Axes | None = None) -> 
     ax.plot(time.values, values, linewidth=1)
     ax.set(ylabel=label)
     limit_decades(ax)
-    if (window := np.array(result.attrs.get("window", [0, 0])) / time.seconds)[0] > 0:
+    if (window := window / time.seconds)[0] > 0:
         ax.axvspan(*window, color="tab:green", alpha=0.1, linewidth=0, label="counted")
         ax.set_xlim(right=max(ax.get_xlim()[1], min(time.values[-1], 1.07 * window[1])))
         ax.legend(frameon=False, fontsize="small", loc="upper right")

@@ -1,13 +1,18 @@
 """A fit: the data with the model, the residuals, and the depth profile."""
 
+import contextlib
+import re
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
 from grazer._base import quantity as q
 from grazer._base.arrays import RealArray
+from grazer._base.constants import wavenumber
 from grazer.errors import InputError
 from grazer.fitting.result import Fit, rival_stacks
+from grazer.fitting.scan_axis import axis_from
 from grazer.optics import profile
 from grazer.report.plot.axes import axes_or_new, literal, scaled
 from grazer.report.plot.scans import ANGLE_LABEL
@@ -16,12 +21,34 @@ from grazer.sample.resonances import is_resonant, transition_in
 from grazer.sample.stack import Stack, as_stack, layout_of
 from grazer.units import keV, mm, mrad, nm
 
+_AXIS_NAMES = {
+    "theta": "grazing angle θ",
+    "2theta": "scattering angle 2θ",
+    "q": "momentum transfer q",
+    "velocity": "Doppler velocity",
+    "time": "time",
+    "energy": "energy from the line",
+}
+
+
+def _as_measured(curve: xr.Dataset, places: RealArray) -> tuple[RealArray, str]:
+    """The positions and their label on the axis of the scan's file."""
+    axis = axis_from(curve.attrs.get("axis"))
+    if axis.name == "q":
+        places = 2 * wavenumber(curve.attrs["photon_energy"]) * np.sin(places)
+    elif axis.name == "2theta":
+        places = 2 * places
+    unit = re.sub("^u", "µ", axis.unit_text)
+    return places / axis.unit, literal(f"{_AXIS_NAMES[axis.name]} ({unit})")
+
 
 def _curve(found: Fit, scan: int) -> tuple[xr.Dataset, RealArray, str]:
     if not isinstance(found, Fit):
         raise InputError(f"Expected the result of gz.fit, not {repr(found)[:60]}.")
     curve = found.curves[q.integer(scan, "scan", 0, len(found.curves) - 1)]
     kind = str(curve.signal.dims[0])
+    with contextlib.suppress(InputError):  # a scan that was not read from a file
+        return curve, *_as_measured(curve, curve[kind].values)
     if kind in ("time", "energy_offset"):
         return curve, *scaled(curve[kind], "s" if kind == "time" else "J", kind.replace("_", " "))
     size, label = (mrad, ANGLE_LABEL) if kind == "angle" else (mm, "Doppler velocity (mm/s)")

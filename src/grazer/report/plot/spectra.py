@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from grazer._base.arrays import RealArray
 from grazer.report.plot.axes import axes_or_new, variable_of
 from grazer.report.plot.scans import angle_map, spans_decades
-from grazer.units import eV, mm
+from grazer.units import eV, mm, nm, um
 
 
 def _detunings(values: xr.DataArray) -> tuple[RealArray, str]:
@@ -25,9 +25,11 @@ def _draw(values: xr.DataArray, label: str, ax: Axes | None) -> Axes:
         ax.set(xlabel=name, ylabel=label, ylim=(None if values.name == "transmission" else 0, None))
         ax.margins(x=0)
     if "velocity" in values.coords and np.ptp(across):
-        scale = float(np.ptp(values.velocity.values) / np.ptp(across)) / mm
+        span = float(np.ptp(values.velocity.values))
+        unit, size = ("mm/s", mm) if span > 10 * um else ("nm/s", nm)  # for lines such as 45Sc's
+        scale = span / float(np.ptp(across)) / size
         functions = (lambda d: np.multiply(d, scale), lambda v: np.divide(v, scale))
-        ax.secondary_xaxis("top", functions=functions).set_xlabel("Doppler velocity (mm/s)")
+        ax.secondary_xaxis("top", functions=functions).set_xlabel(f"Doppler velocity ({unit})")
     return ax
 
 
