@@ -417,3 +417,16 @@ def test_a_whole_period_holds_all_counts_at_any_resolution():
         CAVITY, ANGLE, 0, window=(0, 96 * ns), resolution=4 * ns, **options
     )
     assert found.count_rate == approx(every, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "up, down, period", [("x", "-x", 6), ("y", "-y", 3), ("z", "-z", 3), ("x", "x", 3)]
+)
+def test_antiparallel_layers_double_the_period_only_where_light_tells_them_apart(up, down, period):
+    materials = {
+        name: gz.Material("57Fe", name=name, sites=[gz.Site(field="33 T", direction=direction)])
+        for name, direction in (("up", up), ("down", down))
+    }
+    stack = gz.Stack.parse("8 x (up 2 nm / Cr 1 nm / down 2 nm / Cr 1 nm) / Si", materials)
+    bare = 0.08603 / (2 * period)  # λ/2d, and refraction moves it by less than 1 mrad
+    assert bare < gz.bragg_angle(stack, "14.4125 keV") < bare + 1.2e-3

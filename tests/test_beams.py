@@ -118,7 +118,7 @@ def test_a_spectrum_that_does_not_separate():
 
 
 def test_a_round_aperture_needs_a_soft_edge():
-    from scipy.special import erfc, j0
+    from scipy.special import erfc, j0, j1
 
     def edge(radius):
         return erfc((radius - 1) / 0.1)
@@ -134,8 +134,72 @@ def test_a_round_aperture_needs_a_soft_edge():
     hard = gz.SpectrumBeam(
         ENERGY, 6 * mrad, lambda u, v: u**2 + v**2 < (K * mrad) ** 2, max_angle=1 * mrad
     )
-    with pytest.raises(gz.ConvergenceError, match="jump"):
-        gz.field("vacuum", hard)
+    assert gz.field("vacuum", hard, y=2 / (K * mrad)).item() == approx(j1(2), abs=1e-6)
+
+
+@pytest.mark.parametrize("tol", [1e-3, 1e-7])
+@pytest.mark.parametrize(
+    "profile",
+    [
+        lambda r: 1 - r,
+        lambda r: 1 - r**2,
+        lambda r: np.exp(-25 * r),
+        lambda r: np.cos(np.pi / 2 * r) ** 2,
+    ],
+)
+def test_a_round_spectrum_with_kinks_is_its_hankel_transform(profile, tol):
+    from scipy.special import j0
+
+    def spectrum(k_u, k_y):
+        return profile(np.minimum(np.hypot(k_u, k_y) / (0.9 * K * mrad), 1))
+
+    beam = gz.SpectrumBeam(ENERGY, 6 * mrad, spectrum, max_angle=1 * mrad)
+    radius, weights = brute.gauss(np.linspace(0, 1, 30))
+    weights *= radius * profile(radius)
+    y, z = np.array([0, 3, 40]) / (0.9 * K * mrad), 20 * nm
+    distance = np.hypot(y, z * np.cos(6 * mrad))
+    defocus = np.exp(-0.5j * K * (0.9 * mrad * radius) ** 2 * z * 6 * mrad)
+    waves = j0(0.9 * K * mrad * np.outer(distance, radius)) * defocus
+    found = gz.field("vacuum", beam, 0.0, y, z, tol=tol)
+    assert abs(found.values) == approx(abs(waves @ weights) / weights.sum(), abs=tol)
+
+
+def test_a_noisy_table_of_a_spectrum_is_scaled_to_its_peak():
+    from grazer.light.spectrum import TabulatedSpectrum
+
+    samples = 1 + 0.3 * np.random.default_rng(0).random((40, 40))
+    table = TabulatedSpectrum(samples + samples[::-1, ::-1], (1, 1))
+    beam = gz.SpectrumBeam(ENERGY, 6 * mrad, table, max_angle=1 * mrad)
+    spot = spot_of(beam)
+    nodes, weights = brute.gauss(np.linspace(-1, 1, 40) * K * mrad)
+    assert weights @ spot.amplitude(nodes, nodes) @ weights == approx(1, abs=1e-10)
+
+
+def test_a_spectrum_that_changes_after_its_beam_was_made_is_refused():
+    waist = [WAIST]
+    beam = gz.SpectrumBeam(
+        ENERGY, ANGLE, lambda u, v: np.exp(-(waist[0] ** 2) * (u**2 + v**2) / 4), max_angle=2 * mrad
+    )
+    waist[0] *= 2
+    with pytest.raises(gz.InputError, match="other values"):
+        gz.field("vacuum", beam)
+
+
+@pytest.mark.parametrize("aperture", ["rectangle", "round"])
+@pytest.mark.parametrize("distance", [60 * um, 130 * um, 250 * um, 530 * um])
+def test_xi_of_an_aperture_out_of_focus_is_the_largest_field_sideways_too(aperture, distance):
+    beam = gz.ApertureBeam(
+        ENERGY,
+        ANGLE,
+        numerical_aperture=(0.3 * mrad, 0.8 * mrad),
+        aperture=aperture,
+        focus=(distance, 0, distance * ANGLE),
+    )
+    found = gz.enhancement(pt_cavity(), beam)
+    x, y = np.linspace(-100, 150, 500) * um, np.linspace(0, 500, 250) * nm
+    assert found.amplitude == approx(
+        abs(gz.field(pt_cavity(), beam, x, y, found.z)).max(), rel=2e-3
+    )
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,7 @@ def folder(tmp_path, monkeypatch):
 
 
 def words_and_numbers(line):
-    number = r"(?<![\[\w])\d[\d.]*(?:e[-+]\d+)?"
+    number = r"(?<![\[\w])\d+(?:\.\d+)?(?:e[-+]\d+)?"
     return " ".join(re.sub(number, "#", line).split()), [
         float(one) for one in re.findall(number, line)
     ]

@@ -178,8 +178,8 @@ def test_the_optimiser_has_a_progress_bar(capsys):
     with open("a.toml", "w", encoding="utf-8") as file:
         print(text, '[optimize.materials]\nsubstrate = ["Si", "Pt"]', file=file)
     gz.load("a.toml").optimize(progress=True)
-    assert "optimize: 2/2" in capsys.readouterr().err
+    assert "optimize: 200/200" in capsys.readouterr().err
     gz.optimize(CAVITY, beam_at(), materials={"substrate": ["Si"]}, progress=True)
-    assert "optimize: 1/1" in capsys.readouterr().err
+    assert "optimize: 100/100" in capsys.readouterr().err
     gz.optimize(CAVITY, beam_at(), materials={"substrate": ["Si"]})
     assert not capsys.readouterr().err

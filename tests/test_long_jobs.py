@@ -105,3 +105,24 @@ def test_a_noisy_wavefront_is_the_sum_of_its_pixels_whatever_was_computed_before
         expected[row, column, step] = abs((spectrum * np.exp(1j * phase)).sum())
     found = abs(first[..., ::20])
     assert found == approx(expected * found.max() / expected.max(), abs=3e-6)
+
+
+def test_a_call_of_many_short_rounds_gives_a_sign_of_life(impatient, capsys):
+    gz.decay.mean_field(CAVITY, "3.3 mrad", 1.0)
+    assert capsys.readouterr().err.count("mean_field: still computing") >= 1
+    progress.sign_of_life()
+    assert capsys.readouterr().err == ""
+
+
+@pytest.mark.skipif(not memory.Path("/proc/self/status").exists(), reason="Linux tells the size")
+def test_a_limit_on_the_address_space_counts(monkeypatch):
+    monkeypatch.setattr("resource.getrlimit", lambda _: (2**20, 2**20))
+    assert memory.free_bytes() < 0
+
+
+def test_coarser_slices_leave_a_deep_stack_s_mode_in_its_dip():
+    stack = "60 x (Pt 1 nm rough 0.3 nm / C 3 nm rough 0.3 nm) / Si"
+    mode = gz.modes(stack, "14.4 keV", 1)
+    angles = mode.angle.item() + mode.width.item() * np.array([-2e-3, 0, 2e-3])
+    curve = gz.reflectivity(stack, "14.4 keV", angles, roughness="profile", tol=1e-8).values
+    assert curve.argmin() == 1

@@ -13,6 +13,7 @@ from scipy.integrate import solve_ivp
 from scipy.special import ndtr
 
 import grazer as gz
+from grazer.excitation.electrons import mass_range
 from grazer.experiment.loading import loads
 from grazer.units import debye, eV, keV, meV, mJ, mm, mrad, neV, nJ, nm, ns, um
 
@@ -300,6 +301,11 @@ def test_a_photon_energy_that_is_a_little_off_the_line_names_the_cure():
     assert "transitions.57Fe" in warned(lambda: gz.pulse_area("57Fe", beam, pulse))
 
 
+def test_the_electrons_range_has_no_cliff_at_an_edge():
+    below, above = (mass_range(gz.Material("Ta"), one * gz.units.eV) for one in (9870, 9890))
+    assert 0.6 < above / below < 1
+
+
 def test_the_mean_dose_over_the_electrons_range_lies_between_its_neighbours():
     beam, pulse = beam_at(waist=10 * um), gz.Pulse(energy=1e-5, bandwidth=meV)
     found = gz.dose(CAVITY, beam, pulse)
@@ -308,7 +314,7 @@ def test_the_mean_dose_over_the_electrons_range_lies_between_its_neighbours():
     bulk = gz.dose("Pt", beam_at(50 * mrad, waist=10 * um), pulse)
     depth = 50 * mrad / (2 * K * gz.Material("Pt").refractive_index(ENERGY).imag)
     reach = bulk.electron_range.item() / depth
-    assert 10 * nm < bulk.electron_range < 50 * nm
+    assert bulk.electron_range.item() == approx(143 * nm, rel=0.02)  # for Pt's 7.3 keV LMM line
     assert bulk.mean_dose / bulk.peak_dose == approx(-math.expm1(-reach) / reach, rel=5e-3)
 
 

@@ -94,14 +94,14 @@ def example(name, **values):
 @pytest.mark.filterwarnings("ignore")
 def test_an_electronic_line_with_a_flux_has_fluorescence_and_no_delayed_counts(tmp_path):
     text = (ROOT / "examples" / "white_line.toml").read_text("utf-8")
-    pulse = '[pulse]\nflux = 1e12\nbandwidth = "1 eV"\nspacing = "16 ns"\n'
-    (tmp_path / "a.toml").write_text(text.replace("0.005 debye", "0.0002 debye") + pulse, "utf-8")
+    (tmp_path / "a.toml").write_text(text.replace("0.005 debye", "0.0002 debye"), "utf-8")
     experiment = gz.load(tmp_path / "a.toml")
     result = experiment.run()
     assert not {"count_rate", "counting_time", "histogram", "time_map"} & set(result)
     assert "window" not in result.warnings
     assert "fluorescence photons per second" in summary.answer(result)
     assert "delayed_photons" not in summary.measurable(result)
+    assert "inversion_energy" not in summary.headline(summary.measurable(result), result)
     with pytest.raises(gz.InputError, match="no figure 'count_rate'"):
         gz.sweep(experiment, {"beam.angle": [4e-3]}, figures=["count_rate"])
     # So faint a line hardly acts back, and each absorbed photon is one excitation.
@@ -143,3 +143,22 @@ def test_a_bare_shift_in_a_file_is_questioned(tmp_path):
     )
     with pytest.warns(gz.ValidityWarning, match='write "0.3 mm/s"'):
         gz.load(tmp_path / "a.toml").run()
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_fluorescence_without_a_yield_says_what_it_counts(tmp_path):
+    text = (ROOT / "examples" / "scandium_xfel.toml").read_text("utf-8")
+    (tmp_path / "a.toml").write_text(text.replace("fluorescence_yield", "# "), "utf-8")
+    result = gz.load(tmp_path / "a.toml").run()
+    assert "no fluorescence_yield is given" in summary.answer(result)
+    assert "no K or L lines" in result.assumptions
+    assert "re-emitted" in result.fluorescence_per_second.long_name
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_spot_that_one_pulse_destroys_has_no_rate_in_its_verdict():
+    experiment = gz.load(ROOT / "examples" / "synchrotron.toml")
+    result = experiment.with_values({"pulse.flux": "1e18 photons/s"}).run()
+    assert "not expected to survive" in summary.answer(result)
+    assert "per second" not in summary.answer(result)
+    assert summary.headline(summary.scalars(result), result)["counting_time"][1] == "one pulse"

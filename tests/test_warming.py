@@ -14,11 +14,11 @@ SILICON = Conductor(150, 1.7e6)
 
 
 def test_a_round_spot_settles_and_a_wide_one_warms_as_the_root_of_time():
-    assert at_the_centre(2, (1e-5, 1e-5), math.inf, SILICON) == approx(
+    assert at_the_centre(2, (1e-5, 1e-5), math.inf, [SILICON]) == approx(
         2 / (2 * math.sqrt(math.tau) * 150 * 1e-5), rel=1e-9
     )
     flux, effusivity = 600 / (math.tau * 0.1 * 0.02), math.sqrt(150 * 1.7e6)
-    assert at_the_centre(600, (0.1, 0.02), 1e-4, SILICON) == approx(
+    assert at_the_centre(600, (0.1, 0.02), 1e-4, [SILICON]) == approx(
         2 * flux * math.sqrt(1e-4 / math.pi) / effusivity, rel=1e-3
     )
 
@@ -31,7 +31,22 @@ def test_a_long_footprint_follows_the_sum_of_instant_sources():
         return 2 / (1.7e6 * math.sqrt(4 * math.pi * diffusivity * t) * math.tau * along * across)
 
     expected = quad(lambda root: 2 * root * kelvin_per_second(root**2), 0, 0.1, epsabs=0)[0]
-    assert at_the_centre(1, (3e-3, 2e-5), 0.01, SILICON) == approx(expected, rel=1e-6)
+    assert at_the_centre(1, (3e-3, 2e-5), 0.01, [SILICON]) == approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize("duration", [1e-6, 1e-5, 2e-4])
+def test_an_oxide_under_a_wide_spot_follows_the_sum_of_its_images(duration):
+    oxide, depth = Conductor(1.4, 1.6e6), 3e-6
+    own, below = (math.sqrt(math.prod(one)) for one in (oxide, SILICON))
+    mirror, reach = (own - below) / (own + below), math.sqrt(1.4 / 1.6e6 * duration)
+    images = sum(
+        mirror**n * (math.exp(-(u**2)) - math.sqrt(math.pi) * u * math.erfc(u))
+        for n in range(1, 200)
+        for u in [n * depth / reach]
+    )
+    expected = 2 / math.tau * math.sqrt(duration / math.pi) / own * (1 + 2 * images)
+    found = at_the_centre(1, (1, 1), duration, [oxide, SILICON], [depth])
+    assert found == approx(expected, rel=1e-5)
 
 
 def test_a_train_warms_more_than_its_mean_power_and_glass_more_than_silicon():
@@ -50,6 +65,9 @@ def test_a_train_warms_more_than_its_mean_power_and_glass_more_than_silicon():
     assert (silicon.warming - even.warming).item() == approx(expected, rel=5e-3)
     assert (heat("SiO2", **train).warming / silicon.warming).item() == approx(10.7, rel=0.02)
     assert math.isnan(heat("vacuum", **train).warming)
+    assert (heat("SiO2 1 mm / Si", **train).warming / silicon.warming).item() > 10
+    assert heat("28Si", **train).warming.item() == approx(silicon.warming.item(), rel=1e-3)
+    assert "no thermal data for Ti" in heat("Ti", **train).assumptions
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -56,14 +56,14 @@ def axis(given: Any, name: str, allowed: quantity.Range) -> Axis:
     return Axis(name, values, unit, False)
 
 
-def check_size(*lengths: int, arrays: int = 1) -> None:
-    """Of a result with these axes, where that many `arrays` of its size share the memory."""
+def check_size(*lengths: int, arrays: int = 1, work: int = 0) -> None:
+    """Of a result of so many `arrays` with these axes, which takes `work` more meanwhile."""
     if (points := math.prod(lengths)) > (limit := MAX_POINTS // arrays):
         raise InputError(
             f"The result would have {points:,} points; the limit is {limit:,}. "
             "Use fewer points, or compute it in parts."
         )
-    needed = _BYTES_PER_POINT * points * arrays
+    needed = _BYTES_PER_POINT * points * (arrays + work)
     if needed > _SURELY_FREE and needed > (free := memory.free_bytes()):
         raise InputError(
             f"The result's {points:,} points need about {needed / 1e9:.2g} GB of memory, and "

@@ -11,7 +11,7 @@ _GROUPS = Path("/sys/fs/cgroup")
 def _entry(file: Path, *names: str) -> int:
     """The sum of these rows of a file such as /proc/meminfo."""
     rows = (line.replace(":", " ").split() for line in file.read_text().splitlines())
-    return sum(int(row[1]) for row in rows if row[0] in names)
+    return sum(int(row[1]) for row in rows if row and row[0] in names)
 
 
 def _within_groups() -> float:
@@ -30,11 +30,21 @@ def _within_groups() -> float:
     return room
 
 
+def _within_address_space() -> float:
+    """What ulimit -v leaves."""
+    import resource
+
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    if limit == resource.RLIM_INFINITY:
+        return math.inf
+    return limit - 1024 * _entry(Path("/proc/self/status"), "VmSize")
+
+
 def free_bytes() -> float:
     """On Linux, what is free; elsewhere all there is, or infinity where that is unknown."""
     with contextlib.suppress(OSError, ValueError):
         free = 1024 * _entry(Path("/proc/meminfo"), "MemAvailable", "SwapFree")
-        return min(free or math.inf, _within_groups())
+        return min(free or math.inf, _within_groups(), _within_address_space())
     with contextlib.suppress(AttributeError, OSError, ValueError):
         return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     return math.inf

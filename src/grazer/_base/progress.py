@@ -1,23 +1,28 @@
 """A progress bar on standard error."""
 
 import contextlib
+import functools
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
-from typing import TypeVar
+from dataclasses import dataclass
+from typing import ParamSpec, TypeVar
 
 Item = TypeVar("Item")
+Arguments = ParamSpec("Arguments")
 Report = Callable[[int, int], None]
 Progress = bool | Report | None  # None shows a bar only once a job has taken a while
 _PATIENCE = 2.0  # seconds
+_PAUSE = 5.0  # seconds between lines, in a log
 _screen = threading.Lock()
 _is_shown: ContextVar[bool] = ContextVar("grazer_progress", default=False)
 
 
 @contextlib.contextmanager
-def _bar(title: str) -> Iterator[Report]:
-    """A log file gets a line for each tenth instead."""
+def _bar(title: str, start: float) -> Iterator[Report]:
+    """A log file gets a line for each tenth instead, or sooner if that takes long."""
     from rich import progress
     from rich.console import Console
 
@@ -30,12 +35,13 @@ def _bar(title: str) -> Iterator[Report]:
             task = bar.add_task(title, total=None)
             yield lambda done, total: bar.update(task, completed=done, total=total)
         return
-    shown: dict[int, tuple[float, float]] = {}  # by tenth: when, and the share done
+    shown: list[tuple[float, float]] = []  # when, and the share done
 
     def log(done: int, total: int) -> None:
-        if (tenth := 10 * done // total) not in shown:
-            shown[tenth] = now, share = time.monotonic(), done / total
-            then, before = next(iter(shown.values()))
+        now, share = time.monotonic(), done / total
+        if not shown or int(10 * share) != int(10 * shown[-1][1]) or now > shown[-1][0] + _PAUSE:
+            then, before = shown[0] if shown else (start, 0.0)  # the first part may have compiled
+            shown.append((now, share))
             left = (now - then) * (1 - share) / (share - before) if share > before else 0
             estimate = f", about {left:.0f} s left" if left > 1 else ""
             console.out(f"{title}: {done}/{total}{estimate}", highlight=False)
@@ -46,12 +52,13 @@ def _bar(title: str) -> Iterator[Report]:
 @contextlib.contextmanager
 def _late_bar(title: str) -> Iterator[Report]:
     """It appears once the job has taken a while, unless another one is there."""
-    due, bars = time.monotonic() + _PATIENCE, list[Report]()
+    start, bars = time.monotonic(), list[Report]()
+    due = start + _PATIENCE
 
     def report(done: int, total: int) -> None:
         if not bars and done < total and time.monotonic() > due and _screen.acquire(blocking=False):
             stack.callback(_screen.release)
-            bars.append(stack.enter_context(_bar(title)))
+            bars.append(stack.enter_context(_bar(title, start)))
         for bar in bars:
             bar(done, total)
 
@@ -68,7 +75,7 @@ def progress_bar(title: str, wanted: Progress = True) -> Iterator[Report]:
         if callable(wanted):
             yield wanted
         elif wanted:
-            yield stack.enter_context(_bar(title))
+            yield stack.enter_context(_bar(title, time.monotonic()))
         elif wanted is False or is_inner:
             yield lambda done, total: None
         else:
@@ -86,3 +93,36 @@ class Counted(list[Item]):
             for done, item in enumerate(super().__iter__(), 1):
                 yield item
                 report(done, len(self))
+
+
+@dataclass
+class _Call:
+    name: str
+    start: float
+    due: float  # for its next sign of life
+
+
+_call: ContextVar[_Call | None] = ContextVar("grazer_call", default=None)
+
+
+def may_take_long(function: Callable[Arguments, Item]) -> Callable[Arguments, Item]:
+    """For a call that refines until it converges, so that none of its loops knows the total."""
+
+    @functools.wraps(function)
+    def watched(*given: Arguments.args, **named: Arguments.kwargs) -> Item:
+        now = time.monotonic()
+        token = _call.set(_call.get() or _Call(function.__name__, now, now + 2 * _PATIENCE))
+        try:
+            return function(*given, **named)
+        finally:
+            _call.reset(token)
+
+    return watched
+
+
+def sign_of_life() -> None:
+    """From an inner loop: a line now and then, while such a call shows no bar."""
+    if (call := _call.get()) and (now := time.monotonic()) > call.due and not _is_shown.get():
+        call.due = now + max(_PAUSE, (now - call.start) / 4)
+        if not _screen.locked():
+            print(f"{call.name}: still computing after {now - call.start:.0f} s", file=sys.stderr)

@@ -34,17 +34,17 @@ def _units(experiment: Experiment) -> AxisUnits:
 
 
 def _save_run(
-    experiment: Experiment, out: Path, design: Design | None = None
+    experiment: Experiment, out: Path, units: AxisUnits, design: Design | None = None
 ) -> tuple[xr.Dataset, list[str]]:
     result = experiment.run()
-    images = pictures.of_run(result, experiment.stack, experiment.beam, _units(experiment))
+    images = pictures.of_run(result, experiment.stack, experiment.beam, units)
     files = {}
     if design is not None:
         files = contents.files(contents_of(experiment), "best.toml")
         if design.parameters:
             images["sensitivity.png"] = pictures.of_sensitivity(design.sensitivity)
     files |= {name: picture.png for name, picture in images.items()}
-    files["report.html"] = page.of_run(result, experiment.stack, images, _units(experiment), design)
+    files["report.html"] = page.of_run(result, experiment.stack, images, units, design)
     files["result.nc"] = results.to_bytes(result)
     store.write(out, files, [*pictures.OF_A_RUN, "sensitivity.png"])
     return result, list(files)
@@ -71,8 +71,8 @@ def _print_assumptions(result: xr.Dataset) -> None:
     print_table([("These numbers assume",), *((f"- {line}",) for line in lines)])
 
 
-def _print_run(experiment: Experiment, result: xr.Dataset) -> None:
-    figures, units = summary.measurable(result), _units(experiment)
+def _print_run(experiment: Experiment, result: xr.Dataset, units: AxisUnits) -> None:
+    figures = summary.measurable(result)
     if experiment.title:
         print(printable(experiment.title), end="\n\n")
     print_table([(summary.answer(result, units),)])
@@ -95,13 +95,11 @@ def _print_files(out: Path, names: list[str]) -> None:
 
 def run(file: Path, out: Path, json: bool) -> None:
     experiment = load(file)
-    result, names = _save_run(experiment, out)
+    result, names = _save_run(experiment, out, units := _units(experiment))
     if json:
-        print_json(
-            {"verdict": summary.answer(result, _units(experiment))} | _as_json(result, out, names)
-        )
+        print_json({"verdict": summary.answer(result, units)} | _as_json(result, out, names))
         return
-    _print_run(experiment, result)
+    _print_run(experiment, result, units)
     _print_files(out, names)
 
 
@@ -110,7 +108,7 @@ def optimize(file: Path, out: Path, json: bool) -> None:
     store.check_replaceable(out / name for name in ("best.toml", "result.nc", "report.html"))
     design = experiment.optimize(progress=True)
     best = experiment.with_design(design)
-    result, names = _save_run(best, out, design)
+    result, names = _save_run(best, out, units := _units(experiment), design)
     if json:
         ranking = [
             {"value": one.value, "materials": one.materials, "parameters": one.parameters}
@@ -123,10 +121,10 @@ def optimize(file: Path, out: Path, json: bool) -> None:
         return
     mean = " (the mean over errors)" if design.value != design.nominal else ""
     print(f"Best {design.objective}: {summary.objective_text(design, design.value)}{mean}\n")
-    print_table(summary.optimum(design))
+    print_table(summary.optimum(design, units))
     if len(design.ranking) > 1:
-        print_table(summary.ranking(design))
-    _print_run(best, result)
+        print_table(summary.ranking(design, units))
+    _print_run(best, result, units)
     _print_files(out, names)
 
 
@@ -191,10 +189,10 @@ def sweep(file: Path, out: Path, json: bool, workers: int | None, scheduler: str
     result = run_sweep(
         experiment, workers=workers, scheduler=scheduler, checkpoint=out / "points.jsonl"
     )
-    images = pictures.of_sweep(result, _units(experiment))
+    images = pictures.of_sweep(result, units := _units(experiment))
     files = {name: picture.png for name, picture in images.items()}
     files |= {
-        "report.html": page.of_sweep(result, experiment.stack, images),
+        "report.html": page.of_sweep(result, experiment.stack, images, units),
         "sweep.nc": results.to_bytes(result),
     }
     store.write(out, files, [f"{name}.png" for name in FIGURES])
@@ -213,7 +211,7 @@ def sweep(file: Path, out: Path, json: bool, workers: int | None, scheduler: str
         )
         return
     print(f"{result.error.size} points, {failed} failed\n")
-    print_table(summary.extremes(result))
+    print_table(summary.extremes(result, units))
     _print_assumptions(result)
     _print_files(out, list(files))
 

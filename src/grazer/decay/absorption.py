@@ -9,6 +9,7 @@ from grazer._base import quantity as q
 from grazer._base.arrays import RealArray, variable
 from grazer._base.blas import one_blas_thread
 from grazer._base.messages import warn
+from grazer._base.progress import may_take_long
 from grazer._base.results import finish
 from grazer.decay.counts import drive_of
 from grazer.decay.delayed import first_panels, integral
@@ -23,7 +24,7 @@ from grazer.optics.plane import ROUNDING
 from grazer.sample.recoil import finds_nuclei_at_rest
 from grazer.sample.resonances import ByLayer
 from grazer.sample.stack import Stack
-from grazer.sample.transition import decay_rate, radiative_rate
+from grazer.sample.transition import Transition, decay_rate, radiative_rate
 
 _MEANINGS = (
     "share reflected",
@@ -76,6 +77,15 @@ def _absorbed_of_pulse(lit: Illumination, pulse: AnyPulse) -> RealArray:
     return drive.photons * integral(photons, np.column_stack([edges[:-1], edges[1:]]), 1e-4)
 
 
+def yield_assumption(line: Transition, fluorescence_yield: float | None) -> str:
+    if fluorescence_yield is not None:
+        return f"Each photon that the line absorbs gives {fluorescence_yield:g} of fluorescence."
+    return (
+        "With no fluorescence_yield, the fluorescence is only what the line itself re-emits: "
+        f"{radiative_rate(line) / decay_rate(line):.2g} of what it absorbs, and no K or L lines."
+    )
+
+
 @one_blas_thread()
 def absorption_spectrum(
     lit: Illumination,
@@ -106,12 +116,14 @@ def absorption_spectrum(
                 photons * absorbed * timing.rate, "1/s", "fluorescence photons per second", "angle"
             )
     assumed.append("Fluorescence and electrons are counted where they start, in all directions.")
+    assumed.append(yield_assumption(lit.line, fluorescence_yield))
     result = over_angles(lit, variables, detuning_coordinates(given.values, lit.line))
     inputs = lit.inputs | {"fluorescence_yield": photons, "pulse": pulse}
     finish(result, inputs, error=error + lit.slicing_error + ROUNDING, assumptions=assumed)
     return result.squeeze("detuning") if given.is_scalar else result
 
 
+@may_take_long
 def absorption(
     stack: Stack | str,
     incidence: q.Values | Beam,

@@ -9,6 +9,7 @@ import numpy as np
 from grazer._base import quantity as q
 from grazer._base.arrays import IndexArray, RealArray
 from grazer._base.messages import collecting
+from grazer._base.progress import may_take_long
 from grazer.decay.echo import delayed_reflection
 from grazer.decay.illumination import Illumination
 from grazer.errors import InputError
@@ -18,7 +19,7 @@ from grazer.optics.media import Media, susceptibilities
 from grazer.optics.modes import modes
 from grazer.optics.plane import reflect
 from grazer.parameters.values import MODE
-from grazer.sample.resonances import is_resonant, transition_in
+from grazer.sample.resonances import is_resonant, resonances_near, transition_in
 from grazer.sample.stack import Stack, as_stack, layout_of
 
 _LONGEST_PERIOD = 64  # layers
@@ -49,6 +50,20 @@ def _lattice(labels: IndexArray) -> _Lattice:
     return best
 
 
+def _as_light_sees(stack: Stack, energy: float) -> IndexArray:
+    """A label for each layer, the same where s-polarised light cannot tell two apart."""
+    layout = layout_of(stack)
+    columns = [layout.thickness, susceptibilities(layout, energy)[layout.kinds[:-1]]]
+    if is_resonant(stack):
+        lines = resonances_near(stack, energy)
+        detunings = np.linspace(-1, 1, 7) * abs(lines.poles).max() + 0.37
+        shapes = np.array([one.shape(detunings)[:, 0].ravel() for one in lines.patterns])
+        columns.append((shapes[lines.pattern] * lines.absorption[:, None])[:-1])
+    scaled = np.column_stack([one / (np.abs(one).max(initial=0) or 1) for one in columns])
+    table = np.round(np.hstack([scaled.real, scaled.imag]), 9) + 0.0
+    return np.unique(table, axis=0, return_inverse=True)[1].ravel()
+
+
 def _highest(height: Callable[[RealArray], RealArray], low: float, high: float) -> float:
     for count in (49, 13, 13):
         angles = np.linspace(low, high, count)
@@ -57,14 +72,15 @@ def _highest(height: Callable[[RealArray], RealArray], low: float, high: float) 
     return best
 
 
+@may_take_long
 def bragg_angle(
     stack: Stack | str, energy: q.Scalar, order: int = 1, *, side: str = "top"
 ) -> float:
     """The grazing angle of a multilayer's Bragg peak, near sin²θ = (order λ/2d)² + 2δ.
 
     The period d is that of the materials with their isotopes and sites, so antiparallel layers
-    double it. The peak is that of the electronic reflectivity. Where the electrons have no such
-    peak, it is that of all delayed photons. Both are for s polarisation.
+    double it where light can tell them apart. The peak is that of the electronic reflectivity.
+    Where the electrons have none, it is that of all delayed photons. Both are for s polarisation.
 
     Parameters
     ----------
@@ -90,8 +106,7 @@ def bragg_angle(
     stack, order = as_stack(stack), q.integer(order, "The Bragg order", 1, 1000)
     energy = q.scalar(energy, "The photon energy", q.PHOTON_ENERGY)
     layout, side = layout_of(stack), q.choice(side, "side", ("top", "substrate"))
-    pairs = np.column_stack([layout.kinds[:-1], np.round(layout.thickness, 15)])
-    lattice = _lattice(np.unique(pairs, axis=0, return_inverse=True)[1].ravel())
+    lattice = _lattice(_as_light_sees(stack, energy))
     cell = slice(lattice.first, lattice.first + lattice.layers)
     thickness, every = layout.thickness[cell], susceptibilities(layout, energy)[layout.kinds]
     period, chi = thickness.sum(), every[cell] - every[-1].real * (side == "substrate")

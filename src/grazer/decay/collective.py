@@ -8,6 +8,7 @@ import xarray as xr
 from grazer._base import quantity as q
 from grazer._base.arrays import ComplexArray, RealArray, axis, check_size, labelled, variable
 from grazer._base.messages import warn
+from grazer._base.progress import may_take_long
 from grazer._base.results import finish
 from grazer.errors import InputError
 from grazer.light.polarization import read_polarization, scalar_part
@@ -122,6 +123,7 @@ class ThinLayers:
         )
 
 
+@may_take_long
 def green(
     stack: Stack,
     energy: q.Scalar,
@@ -176,6 +178,7 @@ def green(
     return request.result(values, "green", error, depth, units="m", source=origin)
 
 
+@may_take_long
 def collective_line(
     stack: Stack,
     angle: q.Values,
@@ -232,6 +235,7 @@ def collective_line(
     return CollectiveLine(shift, width, assumed)
 
 
+@may_take_long
 def coupling_matrix(
     stack: Stack, angle: q.Values, *, polarization: str = "s", energy: q.Scalar | None = None
 ) -> xr.Dataset:

@@ -9,6 +9,7 @@ import xarray as xr
 from grazer._base import quantity as q
 from grazer._base.arrays import Array, variable
 from grazer._base.messages import warn
+from grazer._base.progress import may_take_long
 from grazer._base.results import finish
 from grazer.errors import InputError
 from grazer.kernels.layers import CHI
@@ -67,6 +68,7 @@ class _Tensors:
         return total
 
 
+@may_take_long
 def green_tensor(
     stack: Stack,
     energy: q.Scalar,
@@ -140,6 +142,7 @@ def driven_direction(line: Transition, polarization: str, slope: float) -> tuple
     return (0.0, 1.0, 0.0) if is_in_surface else (-math.sin(slope), 0.0, math.cos(slope))
 
 
+@may_take_long
 def couplings(
     stack: Stack,
     positions: Points,

@@ -8,6 +8,7 @@ plane is E† (Y + Y†) E/2, so a medium absorbs the difference between its fac
 import numpy as np
 
 from grazer._base.arrays import Array, ComplexArray, RealArray
+from grazer._base.progress import sign_of_life
 from grazer.decay.reflection import ResonantStack, Slice
 from grazer.light.polarization import jones_vectors
 
@@ -25,6 +26,7 @@ def _of_one_component(
 ) -> RealArray:
     y, below = np.zeros(1, complex), np.zeros((3, 1, 1))  # the fates, where |E| = 1
     for number, (electronic, resonant, thickness) in enumerate(slices):
+        sign_of_life()
         added = 0 if resonant is None else resonant[0, 0]
         q = _root(sines**2 + electronic + added)
         own = q / (1 + is_p * electronic + (anisotropy * added if anisotropy.any() else 0))
@@ -82,6 +84,7 @@ def _eigenwaves(medium: Slice, sines: RealArray) -> tuple[ComplexArray, ComplexA
 def _of_two_components(slices: list[Slice], sines: RealArray, state: str) -> RealArray:
     y, below = 0 * _UNIT, [0 * _UNIT] * 3  # each fate is E† below E
     for number, medium in enumerate(slices):
+        sign_of_life()
         q, vectors = _eigenwaves(medium, sines)
         x = np.exp(1j * q * medium.thickness) * (number > 0)
         # In the medium, E = vectors (down exp(iqs) + up exp(iq(d − s))) times E at its top.

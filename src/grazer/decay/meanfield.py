@@ -10,6 +10,7 @@ from grazer._base import quantity as q
 from grazer._base.arrays import Array, ComplexArray, RealArray, axis, variable
 from grazer._base.blas import one_blas_thread
 from grazer._base.messages import warn
+from grazer._base.progress import may_take_long, sign_of_life
 from grazer._base.results import finish
 from grazer.decay.collective import ThinLayers
 from grazer.errors import ConvergenceError, InputError
@@ -35,6 +36,7 @@ def _evolve(coupling: Array, dephasing: Array, areas: Array, times: Array) -> tu
     size = areas.size
 
     def derivatives(time: float, state: Array) -> Array:
+        sign_of_life()
         # The natural decay is divided out, so that late times keep their relative accuracy.
         excited, coherence = state[:size].real, state[size:]
         field = coupling @ coherence
@@ -181,6 +183,7 @@ def uniform_decay(
     return finish(result, inputs, error=error, assumptions=[*thin.assumptions, UNIFORM])
 
 
+@may_take_long
 def mean_field(
     stack: Stack,
     angle: q.Scalar,

@@ -14,6 +14,7 @@ from grazer._base import quantity as q
 from grazer._base.arrays import ComplexArray, RealArray
 from grazer._base.constants import wavenumber
 from grazer._base.messages import collecting, warn
+from grazer._base.progress import sign_of_life
 from grazer.decay.blocks import Blocks
 from grazer.errors import ConvergenceError
 from grazer.kernels.jit import in_parts
@@ -182,6 +183,7 @@ class ResonantStack:
         shapes = np.array([lines.shape(detunings) for lines in self.resonances.patterns])
         shares, changes, stretch = self._dispersion(detunings) if is_dispersive else (None, 0, 1.0)
         for j in range(len(self.media.table) - 1, 0, -1):
+            sign_of_life()
             plain, index = self.media.table[j, CHI], self._index[j]
             shift = np.zeros(1) if shares is None else shares[j] @ changes
             resonant = None

@@ -8,12 +8,14 @@ import xarray as xr
 
 from grazer._base import quantity as q
 from grazer._base.arrays import Axis, ComplexArray, RealArray, check_size, dataset, variable
+from grazer._base.progress import may_take_long
 from grazer._base.results import finish
 from grazer.decay.echo import first_amplitudes
 from grazer.decay.illumination import Illumination
 from grazer.decay.labels import POLARIZATIONS, detuning_coordinates
 from grazer.decay.reflection import ELEMENTS
 from grazer.light.beam import Beam
+from grazer.numerics.batches import batches
 from grazer.optics.plane import ROUNDING
 from grazer.sample.detuning import axis_in_widths
 from grazer.sample.resonances import ByLayer
@@ -93,13 +95,26 @@ def checked_detunings(lit: Illumination, detuning: q.Values | None) -> Detunings
     return Detunings(given, is_dispersive, assumed)
 
 
+def _of_plane_waves(
+    lit: Illumination, detunings: RealArray, is_dispersive: bool
+) -> tuple[ComplexArray, RealArray]:
+    """r[element, angle, detuning], and the detected power."""
+    angles, channels = lit.angle.values, lit.channels.reshape(-1, 4)
+    elements = np.empty((4, angles.size, detunings.size), complex)
+    power = np.empty(elements.shape[1:])
+    for part in batches(angles.size, detunings.size, 300_000):
+        elements[:, part] = r = lit.sample.amplitudes(
+            ELEMENTS, angles[part], detunings, is_dispersive
+        )
+        power[part] = (abs(np.einsum("ce,ead->cad", channels, r)) ** 2).sum(axis=0)
+    return elements, power
+
+
 def energy_spectrum(lit: Illumination, detuning: q.Values | None) -> xr.Dataset:
     given, is_dispersive, assumed = checked_detunings(lit, detuning)
     detunings, variables = np.append(given.values, math.inf), {}
     if lit.beam is None:
-        elements = lit.sample.amplitudes(ELEMENTS, lit.angle.values, detunings, is_dispersive)
-        detected = np.einsum("ce,ead->cad", lit.channels.reshape(-1, 4), elements)
-        power, count, error = (abs(detected) ** 2).sum(axis=0), 1, 0.0
+        (elements, power), count, error = _of_plane_waves(lit, detunings, is_dispersive), 1, 0.0
         variables = amplitude_variables(lit, elements.swapaxes(0, 1), "detuning", "reflection")
         if "amplitude" in variables:
             prompt = variables["amplitude"].values[:, -1]
@@ -124,6 +139,7 @@ def energy_spectrum(lit: Illumination, detuning: q.Values | None) -> xr.Dataset:
     return result.squeeze("detuning") if given.is_scalar else result
 
 
+@may_take_long
 def spectrum(
     stack: Stack | str,
     incidence: q.Values | Beam,

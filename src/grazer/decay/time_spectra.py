@@ -9,6 +9,7 @@ from grazer._base import quantity as q
 from grazer._base.arrays import RealArray, axis, check_size, variable
 from grazer._base.blas import one_blas_thread
 from grazer._base.messages import warn
+from grazer._base.progress import may_take_long
 from grazer._base.results import finish
 from grazer.decay.counts import Counts
 from grazer.decay.delayed import LONGEST, DelayedResponse
@@ -162,6 +163,7 @@ def delayed_spectrum(
     )
 
 
+@may_take_long
 def time_spectrum(
     stack: Stack | str,
     incidence: q.Values | Beam,

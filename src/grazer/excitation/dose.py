@@ -11,6 +11,7 @@ from grazer._base import quantity as q
 from grazer._base.arrays import Array, axis, check_size, variable
 from grazer._base.constants import wavenumber
 from grazer._base.messages import warn
+from grazer._base.progress import may_take_long
 from grazer._base.results import finish
 from grazer.excitation.electrons import mean_dose
 from grazer.excitation.validity import warn_if_dose_is_off
@@ -90,6 +91,7 @@ def absorbed_power(beam: Beam, pulse: AnyPulse, budget: Mapping[str, float]) -> 
     return share * timing.rate * photon_number(pulse, beam.energy) * beam.energy
 
 
+@may_take_long
 def dose(
     stack: Stack,
     beam: Beam,
@@ -156,7 +158,7 @@ def dose_map(
     bottom = sum(spans(stack, beam, layers[-1:])[0][:2])
     z = np.linspace(0, bottom, 301) if z is None else axis(z, "z", q.ACROSS).values
     x = np.linspace(*peaks.window, 301) if x is None else axis(x, "x", q.ALONG).values
-    check_size(z.size, x.size)
+    check_size(z.size, x.size, work=1)
     field, error = envelope_or_rms(stack, beam, x, np.array([peaks.y]), z, tol)
     local = np.append(0.0, factors)[layout_of(stack).depths.searchsorted(z, "right")]
     names = [layout_of(stack).materials[kind].name for kind in layout_of(stack).kinds]

@@ -1,5 +1,6 @@
 """How far photoelectrons carry a dose, and the mean dose over that range."""
 
+import contextlib
 import itertools
 import math
 
@@ -14,25 +15,23 @@ from grazer.sample.material import Material
 from grazer.sample.stack import Stack, layout_of
 from grazer.units import keV
 
-_LEAST_ENERGY = 1.0  # keV; just above an edge, the Auger electrons carry the energy instead
-
 
 def mass_range(material: Material, photon_energy: float) -> float:
-    """In kg/m², of the photoelectrons from the deepest open shell of the heaviest element.
+    """In kg/m², of the fastest electron from the deepest open shell of the heaviest element.
 
-    By Kanaya and Okayama's rule, ρR = 0.0276 A E^1.67/Z^0.89 in µm·g/cm³, with E in keV.
+    That is the photoelectron or, just above an edge, the Auger electron. By Kanaya and Okayama's
+    rule, ρR = 0.0276 A E^1.67/Z^0.89 in µm·g/cm³, with E in keV.
     """
     import xraylib
 
     atom = max(formula.parse(material.formula or "").atoms, key=lambda one: one.number)
-    binding = 0.0
-    for shell in (xraylib.M5_SHELL, xraylib.L3_SHELL, xraylib.K_SHELL):
-        try:
-            edge = xraylib.EdgeEnergy(atom.number, shell)
-        except ValueError:  # the atom has no such shell
-            continue
-        binding = edge if edge < photon_energy / keV else binding
-    energy = max(photon_energy / keV - binding, min(_LEAST_ENERGY, photon_energy / keV))
+    open_edges = [0.0, 0.0]
+    for shell in (xraylib.N7_SHELL, xraylib.M5_SHELL, xraylib.L3_SHELL, xraylib.K_SHELL):
+        with contextlib.suppress(ValueError):  # the atom has no such shell
+            if (edge := xraylib.EdgeEnergy(atom.number, shell)) < photon_energy / keV:
+                open_edges.append(edge)
+    outer, deepest = open_edges[-2:]
+    energy = max(photon_energy / keV - deepest, deepest - 2 * outer)
     return float(0.0276e-3 * atom.mass * energy**1.67 / atom.number**0.89)
 
 

@@ -9,6 +9,7 @@ import xarray as xr
 from grazer._base import quantity as q
 from grazer._base.arrays import Array, axis, check_size, dataset, variable
 from grazer._base.messages import warn
+from grazer._base.progress import may_take_long
 from grazer._base.results import Check, finish
 from grazer.errors import InputError
 from grazer.excitation import validity
@@ -264,6 +265,7 @@ def _headline(state: Excitation) -> dict[str, xr.Variable]:
     return figures
 
 
+@may_take_long
 def excite(
     stack: Stack,
     beam: Beam,

@@ -8,6 +8,7 @@ import xarray as xr
 from grazer._base import quantity as q
 from grazer._base.arrays import axis, check_size, labelled
 from grazer._base.constants import EPSILON_0, C
+from grazer._base.progress import may_take_long
 from grazer._base.results import finish
 from grazer.focusing.field import field
 from grazer.light.beam import Beam
@@ -16,6 +17,7 @@ from grazer.sample import assumptions
 from grazer.sample.stack import Stack, as_stack
 
 
+@may_take_long
 def pulse_field(
     stack: Stack,
     beam: Beam,

@@ -39,7 +39,8 @@ CHECKS = (
         "pulse duration over the superradiant lifetime",
         0.01,
         True,
-        "The nuclei decay during the pulse; at most their natural decay is included.",
+        "The nuclei decay during the pulse; at most their natural decay is included, and none in "
+        "the pulse area or the energy for inversion.",
     ),
     Check(
         "bandwidth_ratio",

@@ -1,16 +1,24 @@
-"""How far many pulses warm the lit spot, by conduction into a thick substrate."""
+"""How far many pulses warm the lit spot, by conduction through the layers into the substrate."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from grazer._base.arrays import RealArray
 from grazer._base.constants import FWHM_PER_SIGMA
 from grazer._base.messages import warn
 from grazer.focusing.footprint import share_caught
 from grazer.light.beam import Beam, spot_of
 from grazer.light.timing import Timing
-from grazer.sample.stack import Stack
+from grazer.sample import formula
+from grazer.sample.material import Material
+from grazer.sample.stack import Stack, layout_of
 
 HARMFUL_WARMING = 100.0  # K: f and the hyperfine fields change, and thin films begin to mix
+_DIAMOND_DENSITY = 3400  # kg/m³; lighter carbon is graphite or amorphous
+_CONTOUR_POINTS = 12  # of Talbot's rule, for about seven digits
 
 
 class Conductor(NamedTuple):
@@ -18,67 +26,119 @@ class Conductor(NamedTuple):
     heat_capacity: float  # J/(m³ K)
 
 
-# Handbook values for the bulk at room temperature, to two digits. SiO2 is fused silica.
+# Handbook values for the bulk at room temperature, to two digits.
 _CONDUCTORS = {
+    "diamond": Conductor(2000, 1.8e6),
     "Si": Conductor(150, 1.7e6),
+    "SiC": Conductor(270, 2.2e6),
     "Ge": Conductor(60, 1.7e6),
+    "GaAs": Conductor(55, 1.8e6),
+    "Al": Conductor(240, 2.4e6),
+    "Cu": Conductor(400, 3.4e6),
+    "Ag": Conductor(430, 2.5e6),
     "Pt": Conductor(72, 2.8e6),
     "Pd": Conductor(72, 2.9e6),
     "Au": Conductor(320, 2.5e6),
     "Fe": Conductor(80, 3.5e6),
     "MgO": Conductor(50, 3.3e6),
     "Al2O3": Conductor(35, 3.0e6),
-    "SiO2": Conductor(1.4, 1.6e6),
+    "SiO2": Conductor(1.4, 1.6e6),  # fused silica
 }
+_GLASS = _CONDUCTORS["SiO2"]  # for what is not listed, which errs on the warm side
 
 
-def _conductor_under(stack: Stack) -> str:
-    """Any that is not listed counts as glass, which errs on the warm side."""
-    formula = stack.substrate.formula
-    return formula if formula in _CONDUCTORS else "SiO2"
+def _listed_name(material: Material) -> str:
+    """Whatever the isotopes."""
+    atoms = formula.parse(material.formula).atoms if material.formula else ()
+    name = "".join(one.symbol + f"{one.amount:g}" * (one.amount != 1) for one in atoms)
+    return "diamond" if name == "C" and (material.density or 0) > _DIAMOND_DENSITY else name
+
+
+def _is_cooled(stack: Stack) -> bool:
+    media = [*(one.material for one in stack.layers if one.thickness), stack.substrate]
+    return all(one.density or one.delta for one in media)
+
+
+def _surface_impedance(
+    media: Sequence[Conductor], thicknesses: Sequence[float], kappa: RealArray, s: np.ndarray
+) -> np.ndarray:
+    """Temperature over heat flux at the surface, for a wavenumber κ along it and a rate s."""
+    decay = {
+        one: np.sqrt(kappa**2 + s * one.heat_capacity / one.conductivity) for one in set(media)
+    }
+    impedance = 1 / (media[-1].conductivity * decay[media[-1]])
+    for one, thickness in zip(media[-2::-1], thicknesses[::-1], strict=True):
+        own, tanh = 1 / (one.conductivity * decay[one]), np.tanh(decay[one] * thickness)
+        impedance = own * (impedance + own * tanh) / (own + impedance * tanh)
+    return np.asarray(impedance)
 
 
 def at_the_centre(
-    power: float, sigmas: tuple[float, float], duration: float, conductor: Conductor
+    power: float,
+    sigmas: tuple[float, float],
+    duration: float,
+    media: Sequence[Conductor],
+    thicknesses: Sequence[float] = (),
 ) -> float:
-    """ΔT of a half-space under a Gaussian spot with these rms sizes.
+    """ΔT under a Gaussian spot with these rms sizes. The last of `media` is endless.
 
-    ΔT = P/(π √(2π) k) ∫ ds/√((σx² + s²)(σy² + s²)), up to the diffusion length s = √(2Dt).
+    ΔT(s) = P/(2πs) ∫ κ dκ G(κ) Z(κ, s), where G is the spot's spectrum, averaged over directions.
     """
-    from scipy.special import ellipkinc
+    from scipy.special import i0e
 
     short, long = sorted(sigmas)
-    reach = math.sqrt(2 * conductor.conductivity / conductor.heat_capacity * duration)
-    integral = ellipkinc(math.atan(reach / short), 1 - (short / long) ** 2) / long
-    return float(power * integral / (math.pi * math.sqrt(math.tau) * conductor.conductivity))
+    logs, step = np.linspace(math.log(1e-10 / long), math.log(8 / short), 200, retstep=True)
+    kappa = np.exp(logs)
+    spectrum = np.exp(-((kappa * short) ** 2) / 2) * i0e(kappa**2 * (long**2 - short**2) / 4)
+    weights = power / math.tau * step * kappa**2 * spectrum
+    if duration == math.inf:
+        return float(_surface_impedance(media, thicknesses, kappa, np.zeros(1)) @ weights)
+    # Back from s to the time along Talbot's contour, s = r θ (cot θ + i).
+    theta, radius = np.linspace(0, math.pi, _CONTOUR_POINTS + 1)[1:-1], 0.4 * _CONTOUR_POINTS
+    cot = 1 / np.tan(theta)
+    points = radius * np.append(1, theta * (cot + 1j))
+    slopes = np.append(0.5, 1 + 1j * (theta + (theta * cot - 1) * cot))
+    response = _surface_impedance(media, thicknesses, kappa, points[:, None] / duration) @ weights
+    return float(radius * np.mean(np.exp(points) * slopes * response / points).real)
 
 
 def warming(stack: Stack, beam: Beam, timing: Timing, absorbed_power: float) -> float:
     """At the end of a train, in K. NaN for a free-standing film, which has nothing to cool it."""
-    if not stack.substrate.density and not stack.substrate.delta:
+    if not _is_cooled(stack):
         return math.nan
-    conductor, spot = _CONDUCTORS[_conductor_under(stack)], spot_of(beam)
-    sigmas = beam.footprint / FWHM_PER_SIGMA, spot.size_y / 2
+    layout = layout_of(stack)
+    known = [_CONDUCTORS.get(_listed_name(one), _GLASS) for one in layout.materials]
+    sample = [known[kind] for kind in layout.kinds], layout.thickness.tolist()
+    sigmas = beam.footprint / FWHM_PER_SIGMA, spot_of(beam).size_y / 2
     power = absorbed_power / (share_caught(stack, beam) or 1)  # its ends do not dim the centre
-    in_train = power * (timing.period / (timing.train * timing.spacing) - 1)
-    return at_the_centre(power, sigmas, math.inf, conductor) + at_the_centre(
-        in_train, sigmas, timing.train * timing.spacing, conductor
-    )
+    kelvin = at_the_centre(power, sigmas, math.inf, *sample)
+    if (in_train := power * (timing.period / (timing.train * timing.spacing) - 1)) > 0:
+        kelvin += at_the_centre(in_train, sigmas, timing.train * timing.spacing, *sample)
+    return kelvin
+
+
+def _taken_as_glass(stack: Stack) -> str:
+    if _listed_name(stack.substrate) in _CONDUCTORS:
+        return ""
+    return f" There are no thermal data for {stack.substrate.name}, so it is taken as glass."
 
 
 def warming_assumption(stack: Stack) -> str:
-    name = _conductor_under(stack)
-    more = " A film on glass gets 10 to 100 times as much." * (name != "SiO2")
+    if not _is_cooled(stack):
+        return "The warming is not estimated, since no substrate cools the film."
+    is_good = _CONDUCTORS.get(_listed_name(stack.substrate), _GLASS) is not _GLASS
     return (
-        f"The warming is a rough estimate, for a thick block of {name.replace('SiO2', 'glass')} "
-        f"whose holder stays cold.{more}"
+        f"The warming is a rough estimate, for these layers on a thick block of "
+        f"{stack.substrate.name} whose holder stays cold.{_taken_as_glass(stack)}"
+        + " A film on glass gets 10 to 100 times as much."
+        * is_good
     )
 
 
-def warn_of_warming(kelvin: float) -> None:
+def warn_of_warming(kelvin: float, stack: Stack) -> None:
     if kelvin > HARMFUL_WARMING:
         warn(
             f"The pulses warm the lit spot by over {HARMFUL_WARMING:g} K, which changes f and may "
-            "damage the films. Widen the beam, shorten the trains, or choose a substrate that "
-            "conducts better. All figures are those of a cold sample."
+            f"damage the films.{_taken_as_glass(stack)} Widen the beam, send fewer pulses, or "
+            "choose a substrate that conducts better. All figures are those of a cold sample."
         )

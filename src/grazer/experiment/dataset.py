@@ -94,7 +94,7 @@ def _everything(run: Run, report: Callable[[int], None]) -> xr.Dataset:
     needs -= set() if run.has_decay else {"line"}
     needs -= set() if run.has_decay and run.shows_nonlinearity else {"footprint"}
     if "footprint" not in needs and not run.timing and "efficiency" in run.decay.given():
-        warn("decay.efficiency has no effect: there are neither counts per second nor shots.")
+        warn("decay.efficiency has no effect. For counts per second, give the pulses a spacing.")
     figures = {
         name: variable(
             float(parts.pop(name) if name in parts else one.of(run)),
@@ -106,13 +106,17 @@ def _everything(run: Run, report: Callable[[int], None]) -> xr.Dataset:
     }
     report(_STAGES)
     if "warming" in figures:
-        warn_of_warming(float(figures["warming"].values))
+        warn_of_warming(float(figures["warming"].values), stack)
     assumed = run.assumptions(needs) + [run.in_own_words(UNIFORM)] * (
         run.decay.pulse_area is not None and "coherent" in parts
     )
     error = envelope.attrs["error_estimate"]
     if run.has("counts") and (window := run.detector.window) is not None:
         attrs["window"] = window
+    if run.timing:
+        attrs["pulses_per_second"] = run.timing.rate
+    if run.fluorescence_yield is not None:
+        attrs["fluorescence_yield"] = run.fluorescence_yield
     if run.analyzer:
         attrs["analyzer"] = run.illumination.inputs["analyzer"]
     if run.decay.pulse_area is not None:

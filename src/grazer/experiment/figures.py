@@ -17,7 +17,7 @@ from grazer.optics.plane import reflectivity
 from grazer.units import eV
 
 _OF_EXCITATION = ("excitation_rate", "accumulated_fraction")
-_DESTROYING_DOSE = 100 * eV  # per atom; some twenty times what binds a solid
+DESTROYING_DOSE = 100 * eV  # per atom; some twenty times what binds a solid
 
 
 class FigureOfMerit(NamedTuple):
@@ -47,7 +47,7 @@ def duration_text(seconds: float) -> str:
 def dose_text(dose: float, verb: str = "destroys") -> str:
     if math.isnan(dose):
         return "unknown (a material has no formula)"
-    return f"{dose / eV:.3g} eV per atom" + f" ({verb} the sample)" * (dose > _DESTROYING_DOSE)
+    return f"{dose / eV:.3g} eV per atom" + f" ({verb} the sample)" * (dose > DESTROYING_DOSE)
 
 
 def warming_text(kelvin: float) -> str:
@@ -305,5 +305,5 @@ def computed(run: Run, names: Sequence[str]) -> dict[str, float]:
         warn("The collective line is only computed for a beam from the top.")
     found = {name: math.nan if name in lost else float(FIGURES[name].of(run)) for name in names}
     warn_of_damage(found.get("peak_dose", 0.0))
-    warn_of_warming(found.get("warming", 0.0))
+    warn_of_warming(found.get("warming", 0.0), run.stack)
     return found

@@ -11,7 +11,7 @@ from grazer._base import quantity as q
 from grazer._base.arrays import RealArray
 from grazer._base.messages import collecting, warn
 from grazer.decay import collective_line
-from grazer.decay.absorption import absorption_spectrum
+from grazer.decay.absorption import absorption_spectrum, yield_assumption
 from grazer.decay.collective import CollectiveLine
 from grazer.decay.detector import Detector, is_resolvable
 from grazer.decay.illumination import WEAK, Illumination
@@ -92,7 +92,7 @@ class Run:
 
     @property
     def brightest_y(self) -> float:
-        if spot_of(self.beam).is_centred:
+        if spot_of(self.beam).peaks_on_axis:
             return self.beam.focus[1]
         if self.has("layer"):
             return self.enhancement.y
@@ -165,9 +165,12 @@ class Run:
             **self.line_options,
         )
 
+    @property
+    def fluorescence_yield(self) -> float | None:
+        return q.optional(self.decay.fluorescence_yield, "fluorescence_yield", q.FRACTION)
+
     def absorption(self, detuning: q.Values, pulse: AnyPulse | None) -> xr.Dataset:
-        photons = q.optional(self.decay.fluorescence_yield, "fluorescence_yield", q.FRACTION)
-        return absorption_spectrum(self.illumination, detuning, photons, pulse)
+        return absorption_spectrum(self.illumination, detuning, self.fluorescence_yield, pulse)
 
     def delayed(self, time: q.Values, lit: Illumination | None = None) -> xr.Dataset:
         """Of the beam, or of other light. The beam's follows the strong decay where that counts."""
@@ -257,6 +260,8 @@ class Run:
         return doses
 
     def in_own_words(self, text: str) -> str:
+        if self.decay.fluorescence_yield is None:
+            text = text.replace("fluorescence photons", "re-emitted line photons")
         return in_words_of(self.resonances.transition if self.resonances else None, text)
 
     def has(self, need: str) -> bool:
@@ -317,6 +322,8 @@ class Run:
                 )
             if "counts" in needs and not self.has("delay"):
                 found.append(_UNRESOLVED)
+            if "fluorescence" in needs or ("line" in needs and self.has("absorption")):
+                found.append(yield_assumption(line, self.fluorescence_yield))
             if "detector" in needs:
                 found += detection_assumptions(self.pulse, self.detector, line.lifetime)
             found = [in_words_of(line, one) for one in found]

@@ -168,7 +168,9 @@ def _bearing(experiment: Experiment) -> list[float] | None:
 def _bearing_dial(label: str, scale: Scale, part: int) -> Dial:
     def read(experiment: Experiment) -> Reading | None:
         angles = _bearing(experiment)
-        return None if angles is None else Reading(label, angles[part])
+        if angles is None or (part == 0 and math.cos(angles[1]) < 1e-9):  # z has no azimuth
+            return None
+        return Reading(label, angles[part])
 
     def turn(experiment: Experiment, degrees: float) -> Experiment:
         angles = _bearing(experiment) or [0.0, 0.0]

@@ -3,6 +3,8 @@
 import contextlib
 import functools
 import html
+import math
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import Any
@@ -196,11 +198,19 @@ class Page:
 
     def _optimise(self) -> None:
         """Beside the page, so that an edit can still be made. That ends the search."""
-        start = self._picture
+        start, began, told = self._picture, time.monotonic(), [0]
+
+        def tell(progress: str) -> None:
+            if start is self._picture and self._optimiser.disabled:
+                text = f"Optimising{progress}… Any edit ends the search."
+                self._message.text = paragraphs([text], BLUE)
 
         def report(done: int, total: int) -> None:
             if start is not self._picture:
                 raise CancelledError
+            if 0 < done < total and (seconds := int(time.monotonic() - began)) > told[0]:
+                told[0], left = seconds, math.ceil(seconds * (total - done) / done)
+                self._later(lambda: tell(f": {done / total:.0%}, about {left} s left"))
 
         def search() -> tuple[Experiment, list[str]]:
             with collecting() as warnings:
@@ -217,8 +227,8 @@ class Page:
                 self._optimiser.disabled = False
                 self._try(best)
 
-        self._message.text = paragraphs(["Optimising… Any edit ends the search."], BLUE)
         self._optimiser.disabled = True
+        tell("")
         job = self._worker.submit(search)
         job.add_done_callback(lambda _: self._later(finish))
 

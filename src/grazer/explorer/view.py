@@ -19,7 +19,7 @@ from grazer.explorer import edits
 from grazer.focusing.mean import intensity
 from grazer.focusing.rocking import beam_profile, rocking_curve
 from grazer.light.beam import spot_of
-from grazer.report import summary
+from grazer.report import summary, verdict
 from grazer.sample.material import has_own_lamb_moessbauer
 from grazer.units import eV
 
@@ -160,7 +160,9 @@ def count_figures(run: Run) -> Rows:
     rows = {}
     for name, (label, text) in _rows(run, names).items():
         if name == "counting_time":
+            assert run.timing is not None
             label = f"time to {run.detector.counts:,.0f} counts"
+            text = verdict.wait_text(run.counts.counting_time.item(), run.timing.rate)
         if name in ("count_rate", "delayed_photons") and run.detector.window is None:
             label += ", at all delays"
         if run.analyzer and name != "fluorescence_per_second":

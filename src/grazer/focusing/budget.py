@@ -8,7 +8,7 @@ from grazer.focusing.synthesis import media_for
 from grazer.kernels.layers import CHI
 from grazer.light.beam import Beam
 from grazer.numerics.batches import batches
-from grazer.optics.media import sines_of
+from grazer.optics.media import eased_for_depth, sines_of
 from grazer.optics.plane import transmitted
 from grazer.optics.power import intensity_integrals
 from grazer.sample.material import optical_constants
@@ -17,7 +17,7 @@ from grazer.sample.stack import Stack, layout_of
 
 def power_budget(stack: Stack, beam: Beam) -> dict[str, float]:
     """Shares of the power. Each is computed on its own, so their sum tests them."""
-    media = media_for(stack, beam, 1e-7)
+    media = media_for(stack, beam, eased_for_depth(1e-7, layout_of(stack)))
     angles, shares = power_rule(media, beam, 1e-9)
     shares = shares * caught_by_angle(stack, beam)(angles)
     responses = [
@@ -27,17 +27,21 @@ def power_budget(stack: Stack, beam: Beam) -> dict[str, float]:
     loss = media.table[1:-1, CHI].imag * (media.edges[1:] <= media.exit)
     photo_loss = media.per_medium(1j * media.material_chi.imag * photo_share)[1:-1].imag
     photo_loss = np.minimum(photo_loss, loss)
-    totals = np.zeros(4)
+    totals = np.zeros(3)
     for part in batches(angles.size, 8 * len(media.table)):
         sines = sines_of(angles[part])
         waves = media.amplitudes(sines)
         inside = intensity_integrals(media, sines, waves) / sines.real
         _, _, up = waves
-        fates = [abs(up[0]) ** 2, transmitted(media, sines)]
-        totals += (
-            np.array([*fates, photo_loss @ inside, (loss - photo_loss) @ inside]) @ shares[part]
-        )
-    names = ("reflected", "transmitted", "absorbed", "scattered")
+        fates = abs(up[0]) ** 2, photo_loss @ inside, (loss - photo_loss) @ inside
+        totals += np.array(fates) @ shares[part]
+    reflected, absorbed, scattered = totals.tolist()
     caught = share_caught(stack, beam)
     missed = beam.missed_fraction * caught + (1 - caught)
-    return dict(zip(names, totals.tolist(), strict=True)) | {"missed": missed}
+    return {
+        "reflected": reflected,
+        "transmitted": float(transmitted(media, sines_of(angles)) @ shares),
+        "absorbed": absorbed,
+        "scattered": scattered,
+        "missed": missed,
+    }

@@ -10,6 +10,7 @@ import numpy as np
 from grazer._base import quantity as q
 from grazer._base.arrays import ComplexArray, RealArray
 from grazer._base.constants import wavenumber
+from grazer._base.progress import may_take_long
 from grazer.errors import ConvergenceError
 from grazer.focusing import synthesis
 from grazer.focusing.field import beam_assumptions, checked_geometry
@@ -28,6 +29,9 @@ from grazer.sample.stack import Stack, centre_of, layout_of
 _MOST_WIDENINGS = 6  # each makes the window at least twice as long
 _MOST_WATCHED = 64  # depths at which the light left in the stack is measured
 _MOST_PANELS = 20_000
+_RIVAL = 0.4  # of the peak on the axis: beside a dimmer place, no lobe of an aperture reaches it
+_NEAR_FOCUS = 3.0  # radians of defocus at the aperture's edge; the axis dims from about 4
+_ON_AXIS = 1e-3  # of the spot's size
 
 
 @dataclass(frozen=True)
@@ -228,11 +232,18 @@ def peaks_along_x(stack: Stack, beam: Beam, z: RealArray, tol: float, y: float =
     )
 
 
-def peak_at_depth(stack: Stack, beam: Beam, depth: float, tol: float) -> Ridge:
-    """On the axis of a centred beam. Any other is searched sideways too."""
-    z = np.array([depth])
-    if spot_of(beam).is_centred:
-        return peaks_along_x(stack, beam, z, tol)
+def _may_have_higher_lobes(beam: Beam, on_axis: Ridge) -> bool:
+    """An aperture is brightest on its axis, until it is well out of focus sideways."""
+    spot, solution = spot_of(beam), on_axis.solution
+    if not spot.is_evenly_lit or solution is None:
+        return not spot.peaks_on_axis
+    sizes = abs(solution.depths.expand(solution.values, 0)[0, 0])
+    x = np.linspace(*on_axis.window, sizes.size)[sizes >= _RIVAL * sizes.max()]  # roughly
+    defocus = abs(x).max() * spot.support(0).y_high ** 2 / (2 * wavenumber(beam.energy))
+    return bool(defocus > _NEAR_FOCUS)
+
+
+def _beside_the_axis(stack: Stack, beam: Beam, z: RealArray, tol: float) -> Ridge:
     window = first_window(stack, beam, z)
     found = peaks_along_x(stack, beam, z, tol, brightest_y(stack, beam, z, window))
     if found.window == window:
@@ -242,13 +253,27 @@ def peak_at_depth(stack: Stack, beam: Beam, depth: float, tol: float) -> Ridge:
     return max(found, again, key=lambda one: float(one.amplitudes[0]))
 
 
+def peak_at_depth(stack: Stack, beam: Beam, depth: float, tol: float) -> Ridge:
+    """The largest field over x and y."""
+    z = np.array([depth])
+    if not spot_of(beam).is_centred:
+        return _beside_the_axis(stack, beam, z, tol)
+    on_axis = peaks_along_x(stack, beam, z, tol)
+    if not _may_have_higher_lobes(beam, on_axis):
+        return on_axis
+    y = brightest_y(stack, beam, z, on_axis.window)
+    if abs(y) < _ON_AXIS * spot_of(beam).size_y:
+        return on_axis
+    return max(on_axis, peaks_along_x(stack, beam, z, tol, y), key=lambda one: one.amplitudes[0])
+
+
+@may_take_long
 def enhancement(
     stack: Stack, beam: Beam, layer: int | None = None, *, tol: float = 1e-6
 ) -> Enhancement:
-    """ξ: the largest |envelope| along x, at the centre of a layer.
+    """ξ: the largest |envelope| over x and y, at the centre of a layer.
 
-    It is taken at y = y_f. For a beam that is not even in y, or whose focus peaks beside the axis,
-    it is the largest over y too.
+    That of a Gaussian beam is at y = y_f. Any other is searched sideways too.
 
     Parameters
     ----------

@@ -8,6 +8,7 @@ from grazer._base import quantity as q
 from grazer._base.arrays import axis, check_size, labelled
 from grazer._base.constants import wavenumber
 from grazer._base.messages import warn
+from grazer._base.progress import may_take_long
 from grazer._base.results import finish
 from grazer.errors import InputError
 from grazer.focusing import fft, synthesis
@@ -52,6 +53,7 @@ def beam_assumptions(stack: Stack, beam: Beam) -> list[str]:
     return assumptions.of_beam(stack, spot_of(beam).is_coherent)
 
 
+@may_take_long
 def field(
     stack: Stack,
     beam: Beam,

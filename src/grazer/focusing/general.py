@@ -115,7 +115,7 @@ def general_waves(beam: Beam, media: Media, window: Window, error: float) -> Wav
         spectrum = Spectrum(spot, beam.angle, media.k, error)
         rule = rule_in_ellipse(spectrum, media, window, error)
     else:
-        table = table_of(spot, beam.angle, media.k, _TABLE_SHARE * error)
+        table = table_of(spot, beam.angle, media.k, window, _TABLE_SHARE * error)
         spectrum, rule = table.spectrum, rule_from(table, media, window, error)
     kappas, sines = kappas_of(rule.angles, beam.angle), sines_of(rule.angles)
     series = _lag_series(rule, kappas, spectrum, window, error / 2)

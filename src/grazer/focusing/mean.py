@@ -8,7 +8,7 @@ import xarray as xr
 
 from grazer._base import quantity as q
 from grazer._base.arrays import Array, RealArray, axis, check_size, labelled
-from grazer._base.progress import Report, progress_bar
+from grazer._base.progress import Report, may_take_long, progress_bar
 from grazer._base.results import finish
 from grazer.errors import ConvergenceError
 from grazer.focusing import synthesis
@@ -85,6 +85,7 @@ def _lands_densely(beam: Beam, level: int) -> bool:
     return bool(spot.divergence * distance / 2**level < 2 * spot.size or level > 6)
 
 
+@may_take_long
 def intensity(
     stack: Stack,
     beam: Beam,

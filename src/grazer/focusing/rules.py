@@ -7,16 +7,17 @@ import numpy as np
 
 from grazer._base.arrays import ComplexArray, IndexArray, RealArray
 from grazer.errors import ConvergenceError
-from grazer.focusing.spectrum import Spectrum, kappas_of, lag_of
+from grazer.focusing.spectrum import Spectrum, kappas_of, lag_of, phase_rate
 from grazer.focusing.table import MOST_ENTRIES, MOST_V_PANELS, Table
 from grazer.focusing.waves import Window
 from grazer.kernels.resolution import unresolved_waves
 from grazer.numerics import panels
-from grazer.numerics.low_rank import factorise
+from grazer.numerics.low_rank import factorise, unfactorised
 from grazer.optics.media import Media, sines_of
 
 _PHASE_PER_PANEL = 16.0  # radians, which 24 nodes integrate to rounding
 _FEWEST_PANELS = 12  # empirical: these cost less than the rounds that would find them
+_MOST_FACTORISED = 20  # panels in v; chords that span so many phases have no low rank
 _TOO_FAR = (
     "The integral over sideways angles has not converged. Raise tol, or move the window closer "
     "to the beam."
@@ -68,12 +69,6 @@ class _Modes:
         return np.asarray(np.interp(angles, seen[order], sizes[order]))
 
 
-def _reach(spectrum: Spectrum, window: Window) -> float:
-    """The largest rate at which the phase v·y − lag·x turns with v."""
-    farthest = max(-window.x_low, window.x_high)
-    return float(abs(window.y).max() + farthest * spectrum.widest / math.cos(spectrum.angle))
-
-
 def _angle_panels(table: Table, modes: _Modes, error: float) -> tuple[RealArray, float]:
     """Gauss's rule is exact for a product of two factors that are each resolved."""
     own = table.angle_panels
@@ -123,7 +118,7 @@ def rule_from(table: Table, media: Media, window: Window, error: float) -> Rule:
     found, missed = _angle_panels(table, modes, error)
     angles, steps = panels.nodes(found), panels.weights(found)
     mode_sizes = modes.sizes(angles)
-    turns = panels.lengths(table.v_panels) * _reach(spectrum, window) / _PHASE_PER_PANEL
+    turns = panels.lengths(table.v_panels) * phase_rate(spectrum, window) / _PHASE_PER_PANEL
     if turns.sum() > MOST_V_PANELS:
         raise ConvergenceError(_TOO_FAR)
     across = panels.divided(table.v_panels, 1 + turns.astype(int))
@@ -176,7 +171,7 @@ def rule_in_ellipse(spectrum: Spectrum, media: Media, window: Window, error: flo
     angles, steps = centre + radius * np.sin(phi), radius * np.cos(phi) * panels.weights(found)
     chords, mode_sizes = spectrum.half_chords(angles), modes.sizes(angles)
     size = float(mode_sizes @ (abs(spectrum(angles, np.zeros(1))[:, 0]) * steps))
-    count = 1 + int(_reach(spectrum, window) * 2 * widest / _PHASE_PER_PANEL)
+    count = 1 + int(phase_rate(spectrum, window) * 2 * widest / _PHASE_PER_PANEL)
     while count * panels.ORDER * angles.size < MOST_ENTRIES and count < MOST_V_PANELS:
         # A chord ends inside a panel, so the nodes must interpolate the phase factor there.
         across = panels.even(-widest, widest, count)
@@ -185,7 +180,11 @@ def rule_in_ellipse(spectrum: Spectrum, media: Media, window: Window, error: flo
         if sideways <= error:
             terms = spectrum(angles, v) * steps[:, None]
             terms *= panels.partial_weights(across, -chords, chords).T
-            factors, sizes = factorise(terms, mode_sizes, error / 2), abs(terms)
+            sizes = abs(terms)
+            if count > _MOST_FACTORISED:
+                factors = unfactorised(terms)
+            else:
+                factors = factorise(terms, mode_sizes, error / 2)
             return Rule(
                 angles,
                 v,

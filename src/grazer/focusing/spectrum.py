@@ -10,7 +10,7 @@ import numpy as np
 
 from grazer._base.arrays import ComplexArray, RealArray
 from grazer.errors import ConvergenceError
-from grazer.focusing.waves import check_not_vertical
+from grazer.focusing.waves import Window, check_not_vertical
 from grazer.light.spot import Spot
 
 
@@ -63,3 +63,9 @@ class Spectrum:
         k_u, shift = self.k * np.sin(angles - centre), self.k * math.sin(centre) * lag
         jacobian = self.k**2 * cosines * (math.cos(centre) + tilt)
         return np.asarray(self.spot.amplitude(k_u, self.k * v, shift) * jacobian)
+
+
+def phase_rate(spectrum: Spectrum, window: Window) -> float:
+    """The largest rate at which the phase v·y − lag·x turns with v."""
+    farthest = max(-window.x_low, window.x_high)
+    return float(abs(window.y).max() + farthest * spectrum.widest / math.cos(spectrum.angle))

@@ -195,6 +195,8 @@ def solve(
 
         # 5. A beam that resolves a very narrow mode feels the last bit of its angle.
         rounding = ROUNDING + _EPSILON * bound * sine / spot_of(beam).divergence
+        if scale_error := spot_of(beam).scale_error:
+            rounding += scale_error * bound
 
         error = quadrature + sideways + interpolation + rounding
         if error <= tol:

@@ -14,20 +14,28 @@ import numpy as np
 
 from grazer._base.arrays import ComplexArray, RealArray
 from grazer.errors import ConvergenceError
-from grazer.focusing.spectrum import Spectrum
+from grazer.focusing.spectrum import Spectrum, phase_rate
+from grazer.focusing.waves import Window
 from grazer.light.spot import Spot
 from grazer.numerics import panels
 from grazer.numerics.batches import batches
 from grazer.numerics.low_rank import factorise, rests
+from grazer.numerics.projection import projected
 
 MOST_ENTRIES = 12_000_000  # of a table on (θ, v): some 200 MB
 MOST_V_PANELS = 400
+_PROJECTED_PHASE = 12.0  # radians per panel, which its polynomials hold to 1e-12
 _MOST_ROUNDS = 50  # of halving: a panel is then too short for doubles
 # Tables come in steps of accuracy, so that nearby tolerances share one. This one serves tol = 1e-6.
 _USUAL_ERROR, _STEP = 5e-9, 30
 _CHEAP_ENTRIES = 3_000_000  # of a first table; a larger one leaves no room to refine it
 _MARGIN = 1.5  # on the panels that show a spectrum's features, to resolve them at once
+_FIRST_PANELS = 16  # of a projection
 _KEPT_BYTES, _KEPT_TABLES = 128e6, 300
+_NOT_CONVERGED = (
+    "The integral over the beam's angles has not converged. Raise tol, move the window closer to "
+    "the beam, or smooth the beam's spectrum."
+)
 
 
 class Table(NamedTuple):
@@ -75,11 +83,26 @@ def _factorised(
     )
 
 
-def _tabulate(spot: Spot, angle: float, k: float, error: float) -> Table:
-    """Halve the panels in θ and in v until they resolve the spectrum."""
-    spectrum = Spectrum(spot, angle, k, error / 30)  # a mode may magnify the tails left out
+def _angle_range(spectrum: Spectrum) -> tuple[float, float]:
     low, high = spectrum.edges(np.array([0.0, spectrum.widest]))
-    low, high = float(low.min()), max(float(high.max()), 1e-20)
+    return float(low.min()), max(float(high.max()), 1e-20)
+
+
+def _projected(spectrum: Spectrum, v_panels: int, error: float) -> Table:
+    """Of a spectrum with kinks. It serves only for phases that these panels in v resolve."""
+    along = panels.even(*_angle_range(spectrum), _FIRST_PANELS)
+    across = panels.even(spectrum.v_low, spectrum.v_high, v_panels)
+    try:
+        found = projected(spectrum, along, across, 2 * error / 3)
+    except ConvergenceError:
+        raise ConvergenceError(_NOT_CONVERGED) from None
+    table = _factorised(spectrum, found.row_panels, across, found.values, error / 3)
+    return table._replace(missed=table.missed + found.missed)
+
+
+def _interpolated(spectrum: Spectrum, error: float) -> Table:
+    """Halve the panels in θ and in v until they resolve the spectrum."""
+    spot, (low, high) = spectrum.spot, _angle_range(spectrum)
     room = math.sqrt(MOST_ENTRIES / (spot.panels_u * spot.panels_y)) / panels.ORDER
     margin = max(1.0, min(_MARGIN, room / 2))
     along = panels.even(low, high, int(margin * spot.panels_u))
@@ -99,25 +122,37 @@ def _tabulate(spot: Spot, angle: float, k: float, error: float) -> Table:
             unresolved = in_angle + panels.by_panel(in_v.sum(axis=1)).max(axis=-1)
             return table._replace(missed=table.missed + unresolved)
         along, across = finer, finer_across
-    raise ConvergenceError(
-        "The integral over the beam's angles has not converged. Raise tol, or smooth any jump in "
-        "the beam's spectrum."
-    )
+    raise ConvergenceError(_NOT_CONVERGED)
 
 
 _kept: OrderedDict[tuple[object, ...], Table] = OrderedDict()
 _lock = threading.Lock()
 
 
-def table_of(spot: Spot, angle: float, k: float, error: float) -> Table:
+def _panels_for(spectrum: Spectrum, window: Window) -> int:
+    """A power of two, so that like windows share a table."""
+    turns = (spectrum.v_high - spectrum.v_low) * phase_rate(spectrum, window) / _PROJECTED_PHASE
+    if turns > MOST_V_PANELS:
+        raise ConvergenceError(_NOT_CONVERGED)
+    return int(2 ** math.ceil(math.log2(max(turns, 2))))
+
+
+def table_of(spot: Spot, angle: float, k: float, window: Window, error: float) -> Table:
     """With an error of about `error` or less, in a field whose mode functions have size 1."""
     step = math.floor(math.log(error / _USUAL_ERROR, _STEP))
     if spot.is_band_limited and spot.panels_u * spot.panels_y * panels.ORDER**2 < _CHEAP_ENTRIES:
         step = min(step, 0)  # a coarser table would cost as much
-    key = weakref.ref(spot), angle, k, step
+    v_panels = _panels_for(Spectrum(spot, angle, k, error), window) if spot.has_kinks else 0
+    key = weakref.ref(spot), angle, k, step, v_panels
     with _lock:
         table = _kept.pop(key, None)
-    table = table or _tabulate(weakref.proxy(spot), angle, k, _USUAL_ERROR * _STEP**step)
+    if table is None:
+        error = _USUAL_ERROR * _STEP**step
+        # A mode may magnify the tails that are left out.
+        spectrum = Spectrum(weakref.proxy(spot), angle, k, error / 30)
+        table = (
+            _projected(spectrum, v_panels, error) if v_panels else _interpolated(spectrum, error)
+        )
     with _lock:
         _kept[key] = table
         while len(_kept) > 1 and (

@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from grazer._base.progress import Counted
+from grazer._base.progress import Counted, sign_of_life
 from grazer.kernels.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -69,6 +69,7 @@ def in_parts(function: Callable[..., None], count: int, seconds: float, *argumen
     for done in Counted(range(rounds)):
         start, stop = count * done // rounds, count * (done + 1) // rounds
         _on_threads(function, start, stop - start, seconds / rounds, arguments)
+        sign_of_life()
 
 
 def _on_threads(

@@ -20,6 +20,7 @@ _AIRY_HALF_POWER = 1.616339948310703  # where (2 J₁(x)/x)² = 1/2
 class ApertureSpot(Spot):
     """Of a rectangle."""
 
+    is_evenly_lit = True
     panels_u = panels_y = 1  # the spectrum is flat
     fwhm_times_aperture = 2 * SINC_HALF_POWER  # k × NA × FWHM
     waist_times_aperture = 2.4  # k × NA × the waist of a Gaussian with the same FWHM

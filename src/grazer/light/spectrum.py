@@ -10,36 +10,88 @@ from numpy.typing import ArrayLike
 
 from grazer._base import quantity as q
 from grazer._base.arrays import Array, ComplexArray, RealArray
+from grazer._base.blas import one_blas_thread
 from grazer._base.constants import wavenumber
 from grazer._base.inputs import Key, Keys, set_fields
-from grazer.errors import InputError
+from grazer.errors import ConvergenceError, InputError
 from grazer.formats.checks import checked_samples
 from grazer.formats.file import LoadedFile
 from grazer.formats.npy import read_npy, write_npy
 from grazer.light.beam import BEAM_KEYS, FILE, Beam, pair, spot_of
-from grazer.light.spot import MeasuredSpot, Spot, Support
+from grazer.light.spot import MeasuredSpot, Samples, Spot, Support
+from grazer.numerics import panels
+from grazer.numerics.batches import batches
+from grazer.numerics.peaks import peak_in_plane
+from grazer.numerics.projection import projected
 
 AngularSpectrum = Callable[[RealArray, RealArray], ArrayLike]  # of (k_u, k_y)
+_SCALE_ERROR = 3e-11
+_PROBES = np.array([-0.71, -0.23, -0.013, 0.07, 0.43])  # of max_angle
 
 
 class SpectrumSpot(MeasuredSpot):
     def __init__(self, k: float, spectrum: AngularSpectrum, max_angle: tuple[float, float]) -> None:
         across, sideways = (k * one for one in max_angle)
         self.spectrum, self.box = spectrum, Support(-across, across, -sideways, sideways)
-        areas = []
-        # Refine until the area settles. A hard edge converges slowly, and passes at 1 %.
-        for panels in (3, 8, 21):
-            self.measure(k, panels, panels)
+        self._first = self._probed()
+        areas, peaks = [], []
+        for count in (3, 8, 21):
+            self.measure(k, count, count)
             areas.append(self.area)
-            if len(areas) > 1 and math.isclose(areas[-1], areas[-2], rel_tol=1e-8):
+            peaks.append(self.peak)
+            if len(peaks) > 1 and all(
+                math.isclose(one[-1], one[-2], rel_tol=rel)
+                for one, rel in ((areas, 1e-8), (peaks, _SCALE_ERROR))
+            ):
                 return
+        # A hard edge converges slowly, and passes at 1 %.
         if not math.isclose(areas[-1], areas[-2], rel_tol=1e-2):
             raise InputError(
                 "The angular spectrum is too finely structured for its range. Lower max_angle, "
                 "or move an offset or defocus out of the function and into focus."
             )
+        self._rescale(abs(peaks[-1] / peaks[-2] - 1))
+
+    @one_blas_thread()
+    def _rescale(self, present_error: float) -> None:
+        """Find the peak again, on a rule that follows a table's knots or a function's kinks."""
+        (u, y), field = self.focal_grid(), self.focal_plane()
+        _, at_u, at_y = peak_in_plane(field, u, y, field(u, y))
+        if isinstance(self.spectrum, TabulatedSpectrum):
+            peak = abs(self.spectrum.in_focal_plane(at_u, at_y))
+        else:
+            self.has_kinks = True
+            try:
+                field = self._projected_around(at_u, at_y).in_focal_plane
+            except ConvergenceError:  # fields then refuse a tol below the present error
+                self.scale_error = present_error
+                return
+            u, y = (np.linspace(-1, 1, 5) * (one[1] - one[0]) for one in (u, y))
+            peak = peak_in_plane(field, u, y, field(u, y))[0]
+        self.area *= (self.peak / peak) ** 2
+        self.peak, self.scale_error = peak, _SCALE_ERROR
+
+    def _projected_around(self, u: float, y: float) -> Samples:
+        """The spectrum of the beam moved from (u, y) to its axis."""
+
+        def moved(k_u: RealArray, k_y: RealArray) -> ComplexArray:
+            return self.unscaled(k_u, k_y, 0.0) * np.exp(1j * (k_u[:, None] * u + k_y * y))
+
+        along, across = panels.even(*self.box[:2], 16), panels.even(*self.box[2:], 2)
+        along, values, _ = projected(moved, along, across, _SCALE_ERROR * self.peak)
+        weights = panels.weights(along)[:, None] * panels.weights(across)
+        return Samples(panels.nodes(along), panels.nodes(across), weights, values)
+
+    def _probed(self) -> ComplexArray:
+        return self.unscaled(self.box.u_high * _PROBES, self.box.y_high * _PROBES, 0.0).copy()
 
     def support(self, error: float) -> Support:
+        """Each use begins here. The scale was fixed when the beam was made."""
+        if abs(self._probed() - self._first).max() > 1e-12 * abs(self._first).max():
+            raise InputError(
+                "spectrum gives other values than when the beam was made. It may use a variable "
+                "that has changed: in a loop, bind that, as in lambda k_u, k_y, waist=waist: …"
+            )
         return self.box
 
     def unscaled(self, k_u: RealArray, k_y: RealArray, shift: RealArray | float) -> ComplexArray:
@@ -66,7 +118,7 @@ class SpectrumBeam(Beam):
         The grazing angle of the beam's axis, in rad.
     spectrum : callable
         A(k_u, k_y). It takes arrays of transverse wavenumbers in 1/m (a positive k_u is steeper),
-        and returns complex amplitudes on any scale. It should be smooth.
+        and returns complex amplitudes on any scale. Kinks and jumps take a second or more.
     max_angle : float, str or pair
         The angle from the axis beyond which A counts as zero, in rad: one, or a pair (in the plane
         of incidence, sideways).
@@ -162,6 +214,17 @@ class TabulatedSpectrum:
     def __call__(self, k_u: RealArray, k_y: RealArray) -> ComplexArray:
         real, imag = (one.ev(k_u / self.limits[0], k_y / self.limits[1]) for one in self._splines)
         return np.asarray(real + 1j * imag)
+
+    def in_focal_plane(self, u: float, y: float) -> complex:
+        """On a rule with the spline's own cells."""
+        (k_u, du), (k_y, dy) = (panels.gauss_panels(-1, 1, n - 1, 6) for n in self.samples.shape)
+        du = du * self.limits[0] * np.exp(1j * k_u * self.limits[0] * u)
+        dy = dy * self.limits[1] * np.exp(1j * k_y * self.limits[1] * y)
+        real, imag = self._splines
+        parts = batches(k_u.size, k_y.size)
+        return complex(
+            sum(du[p] @ (real(k_u[p], k_y) + 1j * imag(k_u[p], k_y)) @ dy for p in parts)
+        )
 
 
 def _tabulate(spot: Spot) -> ComplexArray:

@@ -57,8 +57,11 @@ class Spot(ABC):
     closed_form: ClosedForm | None = None
     peaks_on_axis: bool = False  # at every distance from the focus, and behind any stack
     is_centred: bool = True  # even in y, with its focal peak at y = 0
+    is_evenly_lit: bool = False  # an aperture
     is_elliptical: bool = False  # the spectrum ends at the ellipse inside its support
     is_band_limited: bool = False  # the spectrum is that of a finite array, so it has no kink
+    has_kinks: bool = False  # `amplitude` then also takes k_y[i, j]
+    scale_error: float = 0.0  # the relative error of the peak that `amplitude` is scaled to
     is_coherent: bool = True  # else it is a `Mixture`
     is_gaussian: bool = False  # in place and in angle, with no correlation at the focus
     astigmatism: float = 0.0  # how far downstream the sideways focus lies
@@ -125,11 +128,11 @@ class MeasuredSpot(Spot):
     ) -> ComplexArray:
         return self.unscaled(k_u, k_y, shift) / self.peak
 
-    def _sampled(self) -> "_Samples":
+    def _sampled(self) -> "Samples":
         box = self.support(1e-12)
         k_u, du = gauss_panels(box.u_low, box.u_high, self.panels_u)
         k_y, dy = gauss_panels(box.y_low, box.y_high, self.panels_y)
-        return _Samples(k_u, k_y, du[:, None] * dy, self.unscaled(k_u, k_y, 0.0))
+        return Samples(k_u, k_y, du[:, None] * dy, self.unscaled(k_u, k_y, 0.0))
 
     def focal_plane(self) -> Callable[[RealArray, RealArray], RealArray]:
         """|E|[u, y] as a function of the two axes, with a peak of 1."""
@@ -169,7 +172,7 @@ class MeasuredSpot(Spot):
         )
 
 
-class _Samples(NamedTuple):
+class Samples(NamedTuple):
     """An angular spectrum on a quadrature rule."""
 
     k_u: RealArray

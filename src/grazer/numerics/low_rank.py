@@ -66,13 +66,17 @@ def rests(left: ComplexArray, right: ComplexArray) -> RealArray:
     return out
 
 
+def unfactorised(matrix: ComplexArray) -> Factors:
+    return Factors(matrix, np.eye(matrix.shape[1], dtype=complex), np.zeros(len(matrix)))
+
+
 def factorise(matrix: ComplexArray, weights: RealArray, error: float) -> Factors:
     """So that `weights @ missed` is at most `error`, or else only rounding."""
     if min(matrix.shape) <= _SMALL:
         return _term_by_term(matrix, weights, error)
     matrix = np.ascontiguousarray(matrix)
     if (found := _row_space(matrix, weights, error / 2)) is None:
-        return Factors(matrix, np.eye(matrix.shape[1], dtype=complex), np.zeros(len(matrix)))
+        return unfactorised(matrix)
     # The Gram matrix is quick, and the digits that it loses only disorder the least terms.
     rotation = np.linalg.eigh(found.left.conj().T @ found.left)[1][:, ::-1]
     left, right = found.left @ rotation, rotation.conj().T @ found.right

@@ -215,6 +215,14 @@ def field_component(
     return out
 
 
+def eased_for_depth(error: float, layout: Layout) -> float:
+    """A slicing error for results that promise no tol, so that slices do not grow with the layers.
+
+    Each interface takes slices in proportion to error^(−1/3).
+    """
+    return min(1e-4, error * max(1.0, layout.thickness.size / 30) ** 3)
+
+
 def sines_of(angles: RealArray) -> ComplexArray:
     """sin θ as the kernels take it: complex, and never quite 0."""
     return np.maximum(np.sin(angles), layers.LEAST_SINE).astype(complex)

@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 
 from grazer._base import quantity as q
 from grazer._base.arrays import RealArray, variable
+from grazer._base.progress import may_take_long
 from grazer._base.results import finish
 from grazer.errors import InputError
 from grazer.kernels.layers import CHI, THICKNESS
 from grazer.numerics import panels
 from grazer.numerics.batches import batches
-from grazer.optics.media import Media, sines_of
+from grazer.optics.media import Media, eased_for_depth, sines_of
 from grazer.optics.plane import reflect
 from grazer.optics.power import intensity_integrals, resolving_panels
 from grazer.sample import assumptions
@@ -156,7 +157,8 @@ def find(stack: Stack, energy: float, count: int, polarization: str, side: str) 
     fringe = math.pi / max(float(np.ptp(sharp.edges)), 1.0)
     # Above the critical angle there is a dip about every `fringe`; the factors 2 are a margin.
     limit = min(math.pi / 2, 2 * critical + 2 * (count + 2) * fringe)
-    media = Media(layout_of(stack), energy, polarization, side, (1e-8, min(limit, 4 * critical)))
+    slicing = eased_for_depth(1e-8, layout_of(stack)), min(limit, 4 * critical)
+    media = Media(layout_of(stack), energy, polarization, side, slicing)
     # A thick guide has thousands of modes, so the search goes up in steps and stops early.
     # The sizes of the steps are empirical, and set only the cost.
     low, step, mesh = 0.0, min(critical / 2 + fringe, 200 * fringe), np.empty(0)
@@ -185,6 +187,7 @@ def find(stack: Stack, energy: float, count: int, polarization: str, side: str) 
     return finish(result, inputs, error=None, assumptions=assumptions.of_optics(stack))
 
 
+@may_take_long
 def modes(
     stack: Stack, energy: q.Scalar, count: int = 3, *, polarization: str = "s", side: str = "top"
 ) -> xr.Dataset:

@@ -19,6 +19,7 @@ from grazer._base.arrays import (
     labelled,
 )
 from grazer._base.messages import collecting, warn
+from grazer._base.progress import may_take_long
 from grazer._base.results import finish
 from grazer.errors import ConvergenceError
 from grazer.kernels import layers
@@ -196,6 +197,7 @@ def _energy_scan(requests: list[PlaneWaveInputs], energies: Axis, model: str) ->
     )
 
 
+@may_take_long
 def reflectivity(
     stack: Stack,
     energy: q.Values,
@@ -264,6 +266,7 @@ def transmitted(media: Media, sines: ComplexArray) -> RealArray:
     return np.asarray(np.maximum((scalar.conj() * slope).real, 0) / sines.real)
 
 
+@may_take_long
 def transmission(
     stack: Stack,
     energy: q.Scalar,
@@ -305,6 +308,7 @@ def transmission(
     return request.result(values, "transmission", error)
 
 
+@may_take_long
 def standing_wave(
     stack: Stack,
     energy: q.Scalar,

@@ -31,6 +31,11 @@ class AxisUnits(NamedTuple):
     def depth(self) -> str:
         return self.by_name.get(_DEPTH, "")
 
+    def of(self, parameter: str, dimension: str) -> str:
+        """That of a swept or varied key, or "" for the one that reads best."""
+        unit = self.by_name.get(parameter, "")
+        return unit if unit in UNITS.get(dimension, ()) else ""
+
 
 NO_UNITS = AxisUnits({}, 0.0)
 
@@ -44,7 +49,8 @@ def _unit(value: object, *dimensions: str) -> str:
 
 def units_in_file(data: Data, stack: Stack, beam: Beam) -> AxisUnits:
     decay, swept = data.get("decay", {}), flattened(data.get("sweep", {}).get("over", {}))
-    angle = _unit(data["beam"].get("angle"), "angle")
+    swept = flattened(data.get("optimize", {}).get("vary", {})) | swept
+    angle = _unit([swept.get("beam.angle"), data["beam"].get("angle")], "angle")
     names = {
         _ANGLE: angle,
         "exit angle": angle,

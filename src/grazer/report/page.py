@@ -98,11 +98,11 @@ def of_run(
         first.append(
             (
                 f"Optimum: {design.objective} = {summary.objective_text(design, design.value)}",
-                summary.optimum(design),
+                summary.optimum(design, units),
             )
         )
         if len(design.ranking) > 1:
-            first.append(("Ranking of the materials", summary.ranking(design)))
+            first.append(("Ranking of the materials", summary.ranking(design, units)))
     return _render(
         result,
         stack,
@@ -119,7 +119,9 @@ def of_run(
     )
 
 
-def of_sweep(result: xr.Dataset, stack: Stack, pictures: Mapping[str, Picture]) -> bytes:
+def of_sweep(
+    result: xr.Dataset, stack: Stack, pictures: Mapping[str, Picture], units: AxisUnits
+) -> bytes:
     failed, warned = (
         result[name].values[result[name].values != ""] for name in ("error", "warning")
     )
@@ -127,6 +129,7 @@ def of_sweep(result: xr.Dataset, stack: Stack, pictures: Mapping[str, Picture]) 
         result,
         stack,
         pictures,
+        units.depth,
         kind="sweep",
         cards=[
             ("points", f"{result.error.size:,}"),
@@ -134,7 +137,7 @@ def of_sweep(result: xr.Dataset, stack: Stack, pictures: Mapping[str, Picture]) 
             ("with warnings", f"{warned.size:,}"),
         ],
         warnings=[*list(dict.fromkeys(failed))[:3], *list(dict.fromkeys(warned))[:3]],
-        first=[("Range of each figure", summary.extremes(result))],
+        first=[("Range of each figure", summary.extremes(result, units))],
         lines=_lines(stack),
     )
 

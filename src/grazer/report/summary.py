@@ -18,6 +18,7 @@ from grazer.units import eV
 
 Rows = list[tuple[str, ...]]
 _WORTH_A_MOVE = 1.2  # the gain in counts at another angle
+_OF_SHORT_PULSES = ("free_pulse_area", "pulse_area", "inversion_energy")
 _ANALYSED = ("count_rate", "prompt_rate", "resonant_reflectivity", "delayed_photons")
 
 
@@ -37,6 +38,8 @@ def headline(
     for name, one in FIGURES.items():
         if name not in figures or one.text is None:
             continue
+        if name in _OF_SHORT_PULSES and verdict.outlasts_decay(figures):
+            continue
         text = one.text(figures[name])
         if name == "angle" and units.angle:
             text = pretty(figures[name], "angle", 5, units.angle)
@@ -47,6 +50,7 @@ def headline(
         label = one.label or (one.meaning if result is None else result[name].long_name)
         if name == "counting_time" and result is not None:
             label = f"time to {result.attrs['counts']:,.0f} counts"
+            text = verdict.wait_text(figures[name], result.attrs["pulses_per_second"])
         if result is not None and "analyzer" in result.attrs and name in _ANALYSED:
             label += f", {result.attrs['analyzer']} only"
         rows[name] = label, text
@@ -97,6 +101,8 @@ def answer(result: xr.Dataset, units: AxisUnits = NO_UNITS) -> str:
         angle=pretty(figures["angle"], "angle", 4, units.angle),
         line_width=result.attrs["natural_width"] if is_electronic(result) else None,
         remark=_better_angle(result, units),
+        pulses_per_second=result.attrs.get("pulses_per_second", math.inf),
+        has_yield="fluorescence_yield" in result.attrs,
     )
     text = verdict.sentences(figures, wording)
     return text.replace("nuclei", "atoms") if is_electronic(result) else text
@@ -127,24 +133,25 @@ def objective_text(design: Design, value: float) -> str:
     )
 
 
-def optimum(design: Design) -> Rows:
+def optimum(design: Design, units: AxisUnits = NO_UNITS) -> Rows:
     table = design.sensitivity
     rows: Rows = [("parameter", "optimum", "step", "one step down", "one step up")]
     for one in (table.isel(parameter=index) for index in range(table.sizes["parameter"])):
         kind, scale = one.dimension.item(), 100 / (abs(design.nominal) or math.nan)
+        unit = units.of(one.parameter.item(), kind)
         changes = (f"{scale * float(one[name]):+.2g} %" for name in ("change_down", "change_up"))
         rows.append(
             (
                 one.parameter.item(),
-                pretty(float(one.setting), kind, 5),
-                pretty(float(one.step), kind, 2),
+                pretty(float(one.setting), kind, 5, unit),
+                pretty(float(one.step), kind, 2, unit),
                 *changes,
             )
         )
     return rows
 
 
-def ranking(design: Design) -> Rows:
+def ranking(design: Design, units: AxisUnits = NO_UNITS) -> Rows:
     rows: Rows = [("rank", design.objective, "angle", "stack")]
     for rank, one in enumerate(design.ranking[:50], 1):
         stack = " / ".join(
@@ -160,24 +167,28 @@ def ranking(design: Design) -> Rows:
             (
                 str(rank),
                 objective_text(one, one.value),
-                pretty(one.beam.angle, "angle"),
+                pretty(one.beam.angle, "angle", 4, units.angle),
                 stack + " (nm)",
             )
         )
     return rows
 
 
-def _with_unit(values: xr.DataArray) -> str:
+def _with_unit(values: xr.DataArray, units: AxisUnits) -> str:
     value, unit = values.item(), values.attrs.get("units")
     if isinstance(value, str):
         return value
+    if values.name == "angle":
+        return pretty(value, "angle", 5, units.angle)
     if values.name in FIGURES and (text := FIGURES[str(values.name)].text):
         return text(value)
     kind = DIMENSION_OF_UNIT.get(str(unit))
-    return pretty(value, kind) if kind and math.isfinite(value) else f"{value:.4g}"
+    if not kind or not math.isfinite(value):
+        return f"{value:.4g}"
+    return pretty(value, kind, 4, units.of(str(values.name), kind))
 
 
-def extremes(result: xr.Dataset) -> Rows:
+def extremes(result: xr.Dataset, units: AxisUnits = NO_UNITS) -> Rows:
     """The range of each figure of a sweep, and where it is largest."""
     rows: Rows = [("figure", "least", "greatest", "greatest at")]
     for values in result.data_vars.values():
@@ -186,8 +197,9 @@ def extremes(result: xr.Dataset) -> Rows:
                 values[np.unravel_index(pick(values.values), values.shape)]
                 for pick in (np.nanargmin, np.nanargmax)
             )
-            place = ", ".join(f"{dim} = {_with_unit(high[dim])}" for dim in values.dims)
-            rows.append((values.attrs["long_name"], _with_unit(low), _with_unit(high), place))
+            place = ", ".join(f"{dim} = {_with_unit(high[dim], units)}" for dim in values.dims)
+            ends = _with_unit(low, units), _with_unit(high, units)
+            rows.append((values.attrs["long_name"], *ends, place))
     return rows
 
 

@@ -1,0 +1,103 @@
+"""A function of two variables with kinks along curves, projected on polynomial panels.
+
+No grid of panels interpolates a curved kink. But each row meets it at single points, so halving
+finds the row's projection, which integrates against anything smooth as the row itself does. From
+row to row, that projection has single kinks too.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from grazer._base.arrays import ComplexArray, RealArray
+from grazer.errors import ConvergenceError
+from grazer.numerics import panels
+from grazer.numerics.batches import batches
+
+Function = Callable[[RealArray, RealArray], ComplexArray]  # of rows[n] and columns[n, m]
+_FIRST_PIECES = 32  # of each row, so that a short chord near a tangent is seen
+_PIECES_PER_ROW = 40  # about so many share a row's error
+_MOST_PIECES, _MOST_HALVINGS = 4_000_000, 45
+_MOST_ENTRIES = 12_000_000
+_SHARES = np.append((1 + panels.NODES) / 2, [0, 1])  # the nodes, and both ends
+_TO_ENDS = panels.basis_at(np.array([-1.0, 1.0])).T
+# values[(half, node)] @ this gives the projection on the whole panel.
+_FROM_HALVES = (
+    panels.basis_at(np.append(panels.NODES - 1, panels.NODES + 1) / 2)
+    * np.tile(panels.WEIGHTS / 2, 2)[:, None]
+    / panels.WEIGHTS
+)
+
+
+class Projection(NamedTuple):
+    row_panels: RealArray
+    values: ComplexArray  # [row, column], at the panels' nodes
+    missed: RealArray  # [row panel]: the error of a row's integral
+
+
+def _missed(values: ComplexArray) -> RealArray:
+    """Of values[..., _SHARES]. A kink between the last node and the end shows only there."""
+    inner, ends = values[..., : panels.ORDER], values[..., panels.ORDER :]
+    outside = abs(inner @ _TO_ENDS - ends).sum(axis=-1)
+    return np.asarray(abs(inner @ panels.LAST_TERMS).sum(axis=-1) + _SHARES[0] * outside)
+
+
+class _Rows:
+    """Projects rows on the column panels."""
+
+    def __init__(self, function: Function, across: RealArray, error: float) -> None:
+        self.function, self.across, self.aim = function, across, error / _PIECES_PER_ROW
+        self.first_halvings = math.ceil(math.log2(_FIRST_PIECES / len(across)))
+        self.pieces = 0
+
+    def __call__(self, rows: RealArray) -> tuple[ComplexArray, RealArray]:
+        """values[row, column], and each row's error."""
+        low, high = np.tile(self.across, (rows.size, 1)).T
+        values, errors = self._on(rows.repeat(len(self.across)), low, high, 0)
+        return values.reshape(rows.size, -1), errors.reshape(rows.size, -1).sum(axis=1)
+
+    def _on(
+        self, rows: RealArray, low: RealArray, high: RealArray, halvings: int
+    ) -> tuple[ComplexArray, RealArray]:
+        self.pieces += rows.size
+        if self.pieces > _MOST_PIECES or halvings > _MOST_HALVINGS:
+            raise ConvergenceError("The function is too finely structured.")
+        values, errors = np.empty((rows.size, panels.ORDER), complex), np.full(rows.size, np.inf)
+        if halvings >= self.first_halvings:
+            for part in batches(rows.size, _SHARES.size, 50_000):
+                length = high[part] - low[part]
+                found = self.function(rows[part], low[part, None] + length[:, None] * _SHARES)
+                values[part], errors[part] = found[:, : panels.ORDER], _missed(found) * length
+        if (split := errors > self.aim).any():
+            edges = np.column_stack([low[split], (low + high)[split] / 2, high[split]])
+            halves, missed = self._on(
+                rows[split].repeat(2), edges[:, :2].ravel(), edges[:, 1:].ravel(), halvings + 1
+            )
+            values[split] = halves.reshape(-1, 2 * panels.ORDER) @ _FROM_HALVES
+            errors[split] = missed.reshape(-1, 2).sum(axis=1)
+        return values, errors
+
+
+def projected(function: Function, along: RealArray, across: RealArray, error: float) -> Projection:
+    """Halves the row panels `along` until the double integral errs by about `error`."""
+    project = _Rows(function, across, error / (4 * float(np.ptp(along))))
+    weights = panels.weights(across)
+    seen: dict[float, tuple[ComplexArray, float]] = {}  # by a panel's first node
+
+    def mean_error(nodes: RealArray) -> RealArray:
+        first, last = panels.by_panel(nodes)[:, [0, -1]].T
+        gap = (last - first) * _SHARES[0] / (1 - 2 * _SHARES[0])
+        rows = np.column_stack([panels.by_panel(nodes), first - gap, last + gap])
+        values, errors = project(rows.ravel())
+        values = values.reshape(*rows.shape, -1)
+        missed = _missed(values.swapaxes(1, 2)) @ weights
+        with_rows = missed + errors.reshape(rows.shape).mean(axis=1)
+        seen.update(zip(first, zip(values[:, : panels.ORDER], with_rows, strict=True), strict=True))
+        return np.asarray(missed)
+
+    cost = max(weights.size, _FIRST_PIECES * panels.ORDER)
+    found, _ = panels.refine(mean_error, along, error / 2, cost, _MOST_ENTRIES // weights.size)
+    values, missed = zip(*(seen[one] for one in panels.nodes(found)[:: panels.ORDER]), strict=True)
+    return Projection(found, np.concatenate(values), np.array(missed))
