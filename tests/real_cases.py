@@ -114,6 +114,16 @@ def random_beam(rng, kind, **placement):
         if shape == "round":
             chord = np.cos(np.pi / 2 * u)
             u, v, weights = np.sin(np.pi / 2 * u), v * chord, 2 * weights * chord**2
+    elif kind == "kinked spectrum":  # (1 − r²)^n in a disc: a jump, a kink, or a milder one
+        power, chord = rng.integers(3), np.cos(np.pi / 2 * u / 4.4)
+        u, v = np.sin(np.pi / 2 * u / 4.4), v / 4.4 * chord
+        weights = (power + 1) * 2 * cells / 8.8**2 * chord**2 * (1 - u**2 - v**2) ** power
+
+        def disc(k_u, k_y):
+            inside = 1 - (k_u**2 + k_y**2) / (K * spread) ** 2
+            return (inside > 0) * inside**power
+
+        beam = gz.SpectrumBeam(*where, disc, max_angle=rng.uniform(1, 1.4) * spread, **placement)
     elif kind == "schell":
         excess = rng.uniform(1.05, 1.5)
         spreads = excess * spread, spread * (1 + 1e-8)

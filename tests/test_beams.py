@@ -117,7 +117,7 @@ def test_a_spectrum_that_does_not_separate():
     assert_allclose(at_points(pt_cavity(), beam, POINTS), expected / spot_of(beam).peak, atol=1e-6)
 
 
-def test_a_round_aperture_needs_a_soft_edge():
+def test_a_disc_with_a_soft_or_a_hard_edge_is_its_hankel_transform():
     from scipy.special import erfc, j0, j1
 
     def edge(radius):
@@ -167,12 +167,15 @@ def test_a_round_spectrum_with_kinks_is_its_hankel_transform(profile, tol):
 def test_a_noisy_table_of_a_spectrum_is_scaled_to_its_peak():
     from grazer.light.spectrum import TabulatedSpectrum
 
-    samples = 1 + 0.3 * np.random.default_rng(0).random((40, 40))
+    samples = 1 + 0.3 * np.random.default_rng(0).random((24, 24))
     table = TabulatedSpectrum(samples + samples[::-1, ::-1], (1, 1))
     beam = gz.SpectrumBeam(ENERGY, 6 * mrad, table, max_angle=1 * mrad)
     spot = spot_of(beam)
-    nodes, weights = brute.gauss(np.linspace(-1, 1, 40) * K * mrad)
-    assert weights @ spot.amplitude(nodes, nodes) @ weights == approx(1, abs=1e-10)
+    nodes, weights = brute.gauss(np.linspace(-1, 1, 24) * K * mrad)
+    terms = spot.amplitude(nodes, nodes) * weights * weights[:, None]
+    assert terms.sum() == approx(1, abs=1e-9)
+    expected = terms.sum(axis=0) @ np.exp(1j * nodes * 300 * nm)
+    assert gz.field("vacuum", beam, y=300 * nm).item() == approx(expected, abs=1e-6)
 
 
 def test_a_spectrum_that_changes_after_its_beam_was_made_is_refused():

@@ -131,6 +131,6 @@ def general_waves(beam: Beam, media: Media, window: Window, error: float) -> Wav
         total_amplitude=total,
         error=rule.error + series.error,
     )
-    if len(waves.weights) <= _FEW_TERMS:
-        return waves
-    return _from_fewer_x(waves, window, lag, rule.size + 1e-300, error / 10)
+    if len(waves.weights) > _FEW_TERMS:
+        waves = _from_fewer_x(waves, window, lag, rule.size + 1e-300, error / 10)
+    return waves._replace(error=None) if spot.is_grainy else waves  # a finer rule then checks it

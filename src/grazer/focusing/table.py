@@ -30,6 +30,7 @@ _MOST_ROUNDS = 50  # of halving: a panel is then too short for doubles
 _USUAL_ERROR, _STEP = 5e-9, 30
 _CHEAP_ENTRIES = 3_000_000  # of a first table; a larger one leaves no room to refine it
 _MARGIN = 1.5  # on the panels that show a spectrum's features, to resolve them at once
+_GRAINY_PANELS, _GRAINY_GROWTH = 44, 1.45  # at the usual error, and with each step
 _FIRST_PANELS = 16  # of a projection
 _KEPT_BYTES, _KEPT_TABLES = 128e6, 300
 _NOT_CONVERGED = (
@@ -88,6 +89,11 @@ def _angle_range(spectrum: Spectrum) -> tuple[float, float]:
     return float(low.min()), max(float(high.max()), 1e-20)
 
 
+def _values(spectrum: Spectrum, along: RealArray, across: RealArray) -> ComplexArray:
+    angles, v = panels.nodes(along), panels.nodes(across)
+    return np.concatenate([spectrum(angles[part], v) for part in batches(angles.size, v.size)])
+
+
 def _projected(spectrum: Spectrum, v_panels: int, error: float) -> Table:
     """Of a spectrum with kinks. It serves only for phases that these panels in v resolve."""
     along = panels.even(*_angle_range(spectrum), _FIRST_PANELS)
@@ -100,6 +106,16 @@ def _projected(spectrum: Spectrum, v_panels: int, error: float) -> Table:
     return table._replace(missed=table.missed + found.missed)
 
 
+def _evenly(spectrum: Spectrum, step: int, error: float) -> Table:
+    """Of a grainy spectrum. It has no useful bound, so each step of accuracy is a finer grid."""
+    count = round(_GRAINY_PANELS * _GRAINY_GROWTH**-step)
+    if (count * panels.ORDER) ** 2 > MOST_ENTRIES:
+        raise ConvergenceError(_NOT_CONVERGED)
+    along = panels.even(*_angle_range(spectrum), count)
+    across = panels.even(spectrum.v_low, spectrum.v_high, count)
+    return _factorised(spectrum, along, across, _values(spectrum, along, across), error / 3)
+
+
 def _interpolated(spectrum: Spectrum, error: float) -> Table:
     """Halve the panels in θ and in v until they resolve the spectrum."""
     spot, (low, high) = spectrum.spot, _angle_range(spectrum)
@@ -108,10 +124,9 @@ def _interpolated(spectrum: Spectrum, error: float) -> Table:
     along = panels.even(low, high, int(margin * spot.panels_u))
     across = panels.even(spectrum.v_low, spectrum.v_high, int(margin * spot.panels_y))
     for _ in range(_MOST_ROUNDS):
-        angles, v = panels.nodes(along), panels.nodes(across)
-        if angles.size * v.size > MOST_ENTRIES or len(across) > MOST_V_PANELS:
+        if len(along) * len(across) * panels.ORDER**2 > MOST_ENTRIES or len(across) > MOST_V_PANELS:
             break
-        values = np.concatenate([spectrum(angles[p], v) for p in batches(angles.size, v.size)])
+        values = _values(spectrum, along, across)
         # What the polynomials miss in either direction, integrated over v.
         in_angle = panels.weights(across) @ panels.unresolved(values.T)
         in_v = panels.unresolved(values) * panels.lengths(across)
@@ -150,9 +165,12 @@ def table_of(spot: Spot, angle: float, k: float, window: Window, error: float) -
         error = _USUAL_ERROR * _STEP**step
         # A mode may magnify the tails that are left out.
         spectrum = Spectrum(weakref.proxy(spot), angle, k, error / 30)
-        table = (
-            _projected(spectrum, v_panels, error) if v_panels else _interpolated(spectrum, error)
-        )
+        if spot.has_kinks:
+            table = _projected(spectrum, v_panels, error)
+        elif spot.is_grainy:
+            table = _evenly(spectrum, step, error)
+        else:
+            table = _interpolated(spectrum, error)
     with _lock:
         _kept[key] = table
         while len(_kept) > 1 and (

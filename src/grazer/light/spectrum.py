@@ -20,7 +20,6 @@ from grazer.formats.npy import read_npy, write_npy
 from grazer.light.beam import BEAM_KEYS, FILE, Beam, pair, spot_of
 from grazer.light.spot import MeasuredSpot, Samples, Spot, Support
 from grazer.numerics import panels
-from grazer.numerics.batches import batches
 from grazer.numerics.peaks import peak_in_plane
 from grazer.numerics.projection import projected
 
@@ -50,37 +49,38 @@ class SpectrumSpot(MeasuredSpot):
                 "The angular spectrum is too finely structured for its range. Lower max_angle, "
                 "or move an offset or defocus out of the function and into focus."
             )
-        self._rescale(abs(peaks[-1] / peaks[-2] - 1))
+        self._rescale()
 
     @one_blas_thread()
-    def _rescale(self, present_error: float) -> None:
-        """Find the peak again, on a rule that follows a table's knots or a function's kinks."""
+    def _rescale(self) -> None:
+        """Find the peak again, on a rule that follows the kinks, or else on two finer ones."""
         (u, y), field = self.focal_grid(), self.focal_plane()
         _, at_u, at_y = peak_in_plane(field, u, y, field(u, y))
-        if isinstance(self.spectrum, TabulatedSpectrum):
-            peak = abs(self.spectrum.in_focal_plane(at_u, at_y))
-        else:
-            self.has_kinks = True
-            try:
-                field = self._projected_around(at_u, at_y).in_focal_plane
-            except ConvergenceError:  # fields then refuse a tol below the present error
-                self.scale_error = present_error
-                return
-            u, y = (np.linspace(-1, 1, 5) * (one[1] - one[0]) for one in (u, y))
-            peak = peak_in_plane(field, u, y, field(u, y))[0]
-        self.area *= (self.peak / peak) ** 2
-        self.peak, self.scale_error = peak, _SCALE_ERROR
-
-    def _projected_around(self, u: float, y: float) -> Samples:
-        """The spectrum of the beam moved from (u, y) to its axis."""
 
         def moved(k_u: RealArray, k_y: RealArray) -> ComplexArray:
-            return self.unscaled(k_u, k_y, 0.0) * np.exp(1j * (k_u[:, None] * u + k_y * y))
+            return self.unscaled(k_u, k_y, 0.0) * np.exp(1j * (k_u[:, None] * at_u + k_y * at_y))
+
+        def peak_on(along: RealArray, across: RealArray, values: ComplexArray) -> float:
+            weights = panels.weights(along)[:, None] * panels.weights(across)
+            field = Samples(
+                panels.nodes(along), panels.nodes(across), weights, values
+            ).in_focal_plane
+            near_u, near_y = (np.linspace(-1, 1, 5) * (one[1] - one[0]) for one in (u, y))
+            return peak_in_plane(field, near_u, near_y, field(near_u, near_y))[0]
 
         along, across = panels.even(*self.box[:2], 16), panels.even(*self.box[2:], 2)
-        along, values, _ = projected(moved, along, across, _SCALE_ERROR * self.peak)
-        weights = panels.weights(along)[:, None] * panels.weights(across)
-        return Samples(panels.nodes(along), panels.nodes(across), weights, values)
+        try:
+            along, values, _ = projected(moved, along, across, _SCALE_ERROR * self.peak)
+            peak, self.has_kinks = peak_on(along, across, values), True
+            self.scale_error = _SCALE_ERROR
+        except ConvergenceError:
+            peaks, self.is_grainy = [], True
+            for count in (34, 55):
+                along, across = panels.even(*self.box[:2], count), panels.even(*self.box[2:], count)
+                peaks.append(peak_on(along, across, moved(*map(panels.nodes, (along, across)))))
+            peak, self.scale_error = peaks[1], abs(peaks[0] / peaks[1] - 1)
+        self.area *= (self.peak / peak) ** 2
+        self.peak = peak
 
     def _probed(self) -> ComplexArray:
         return self.unscaled(self.box.u_high * _PROBES, self.box.y_high * _PROBES, 0.0).copy()
@@ -214,17 +214,6 @@ class TabulatedSpectrum:
     def __call__(self, k_u: RealArray, k_y: RealArray) -> ComplexArray:
         real, imag = (one.ev(k_u / self.limits[0], k_y / self.limits[1]) for one in self._splines)
         return np.asarray(real + 1j * imag)
-
-    def in_focal_plane(self, u: float, y: float) -> complex:
-        """On a rule with the spline's own cells."""
-        (k_u, du), (k_y, dy) = (panels.gauss_panels(-1, 1, n - 1, 6) for n in self.samples.shape)
-        du = du * self.limits[0] * np.exp(1j * k_u * self.limits[0] * u)
-        dy = dy * self.limits[1] * np.exp(1j * k_y * self.limits[1] * y)
-        real, imag = self._splines
-        parts = batches(k_u.size, k_y.size)
-        return complex(
-            sum(du[p] @ (real(k_u[p], k_y) + 1j * imag(k_u[p], k_y)) @ dy for p in parts)
-        )
 
 
 def _tabulate(spot: Spot) -> ComplexArray:

@@ -61,6 +61,7 @@ class Spot(ABC):
     is_elliptical: bool = False  # the spectrum ends at the ellipse inside its support
     is_band_limited: bool = False  # the spectrum is that of a finite array, so it has no kink
     has_kinks: bool = False  # `amplitude` then also takes k_y[i, j]
+    is_grainy: bool = False  # with kinks all over, as an interpolation of noisy data has
     scale_error: float = 0.0  # the relative error of the peak that `amplitude` is scaled to
     is_coherent: bool = True  # else it is a `Mixture`
     is_gaussian: bool = False  # in place and in angle, with no correlation at the focus

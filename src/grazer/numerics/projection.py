@@ -19,7 +19,7 @@ from grazer.numerics.batches import batches
 Function = Callable[[RealArray, RealArray], ComplexArray]  # of rows[n] and columns[n, m]
 _FIRST_PIECES = 32  # of each row, so that a short chord near a tangent is seen
 _PIECES_PER_ROW = 40  # about so many share a row's error
-_MOST_PIECES, _MOST_HALVINGS = 4_000_000, 45
+_MOST_PIECES_PER_ROW, _MOST_HALVINGS = 400, 45  # a few jumps, and not a grain all over
 _MOST_ENTRIES = 12_000_000
 _SHARES = np.append((1 + panels.NODES) / 2, [0, 1])  # the nodes, and both ends
 _TO_ENDS = panels.basis_at(np.array([-1.0, 1.0])).T
@@ -50,10 +50,11 @@ class _Rows:
     def __init__(self, function: Function, across: RealArray, error: float) -> None:
         self.function, self.across, self.aim = function, across, error / _PIECES_PER_ROW
         self.first_halvings = math.ceil(math.log2(_FIRST_PIECES / len(across)))
-        self.pieces = 0
+        self.pieces_left = 0
 
     def __call__(self, rows: RealArray) -> tuple[ComplexArray, RealArray]:
         """values[row, column], and each row's error."""
+        self.pieces_left += rows.size * (_MOST_PIECES_PER_ROW + 2 * len(self.across))
         low, high = np.tile(self.across, (rows.size, 1)).T
         values, errors = self._on(rows.repeat(len(self.across)), low, high, 0)
         return values.reshape(rows.size, -1), errors.reshape(rows.size, -1).sum(axis=1)
@@ -61,8 +62,8 @@ class _Rows:
     def _on(
         self, rows: RealArray, low: RealArray, high: RealArray, halvings: int
     ) -> tuple[ComplexArray, RealArray]:
-        self.pieces += rows.size
-        if self.pieces > _MOST_PIECES or halvings > _MOST_HALVINGS:
+        self.pieces_left -= rows.size
+        if self.pieces_left < 0 or halvings > _MOST_HALVINGS:
             raise ConvergenceError("The function is too finely structured.")
         values, errors = np.empty((rows.size, panels.ORDER), complex), np.full(rows.size, np.inf)
         if halvings >= self.first_halvings:
@@ -83,6 +84,7 @@ class _Rows:
 def projected(function: Function, along: RealArray, across: RealArray, error: float) -> Projection:
     """Halves the row panels `along` until the double integral errs by about `error`."""
     project = _Rows(function, across, error / (4 * float(np.ptp(along))))
+    project(along.mean(axis=1))  # a few rows tell early if there are too many kinks
     weights = panels.weights(across)
     seen: dict[float, tuple[ComplexArray, float]] = {}  # by a panel's first node
 
