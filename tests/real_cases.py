@@ -9,7 +9,10 @@ from scipy.special import ndtr
 import grazer as gz
 from grazer.units import mrad, nm, um
 
-BEAMS = ("gaussian", "astigmatic", "aperture", "round aperture", "spectrum", "sampled", "schell")
+BEAMS = (
+    *("gaussian", "astigmatic", "aperture", "round aperture"),
+    *("spectrum", "kinked spectrum", "sampled", "schell"),
+)
 SPECTRA = ("plane spectrum", "beam spectrum", "plane time spectrum")
 KINDS = (*BEAMS, *SPECTRA, *(f"split {one}" for one in SPECTRA), "beam time spectrum")
 TOLERANCES = (1e-2, 1e-4, 1e-6)
