@@ -1,5 +1,7 @@
 """Beams that are not round Gaussians."""
 
+import contextlib
+
 import brute
 import numpy as np
 import pytest
@@ -162,6 +164,36 @@ def test_a_round_spectrum_with_kinks_is_its_hankel_transform(profile, tol):
     waves = j0(0.9 * K * mrad * np.outer(distance, radius)) * defocus
     found = gz.field("vacuum", beam, 0.0, y, z, tol=tol)
     assert abs(found.values) == approx(abs(waves @ weights) / weights.sum(), abs=tol)
+
+
+@pytest.mark.parametrize("aperture", ["rectangle", "round"])
+def test_an_aperture_given_as_a_spectrum_is_the_same_beam(aperture):
+    def lit(k_u, k_y):
+        return (np.hypot if aperture == "round" else np.maximum)(abs(k_u), abs(k_y)) < 0.3e-3 * K
+
+    own = gz.ApertureBeam(ENERGY, ANGLE, numerical_aperture=0.3 * mrad, aperture=aperture)
+    given = gz.SpectrumBeam(ENERGY, ANGLE, lit, max_angle=0.5 * mrad)
+    assert given.footprint == approx(own.footprint, rel=0.02)
+    assert given.effective_area == approx(own.effective_area, rel=1e-7)
+    first, second = (gz.decay.spectrum(pt_cavity(), one, [-20.0, 3.0]) for one in (own, given))
+    assert second.reflectivity.values == approx(first.reflectivity.values, abs=1e-6)
+
+
+def test_a_thin_line_across_a_spectrum_is_followed_or_refused():
+    def lit(k_u, k_y):
+        u, v = k_u / (K * mrad), k_y / (K * mrad)
+        return (np.hypot(u, v) < 0.9) & ~((abs(u - 0.13) < 0.001) & (abs(v - 0.1) < 0.1))
+
+    beam, y = gz.SpectrumBeam(ENERGY, ANGLE, lit, max_angle=mrad), 3 / (K * mrad)
+    from scipy.special import j1
+
+    disc, line = np.pi * 0.81, 0.002 * 0.2
+    expected = (disc * 2 * j1(2.7) / 2.7 - line * np.sinc(0.3 / np.pi) * np.exp(0.3j)) / (
+        disc - line
+    )
+    with contextlib.suppress(gz.ConvergenceError):
+        assert gz.field("vacuum", beam, y=y).item() == approx(expected, abs=1e-6)
+    assert gz.field("vacuum", beam, y=y, tol=1e-2).item() == approx(expected, abs=1e-2)
 
 
 def test_a_noisy_table_of_a_spectrum_is_scaled_to_its_peak():

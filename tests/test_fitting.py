@@ -18,6 +18,8 @@ import grazer as gz
 from grazer.cli.main import app
 from grazer.fitting.comparison import Problem
 from grazer.fitting.unknowns import Unknowns
+from grazer.report import summary
+from grazer.report.given_units import AxisUnits
 from grazer.units import meV, mm, mrad, nm, ns, um
 
 pytestmark = pytest.mark.filterwarnings("ignore::grazer.ValidityWarning")
@@ -384,3 +386,15 @@ def test_a_fit_is_drawn_on_the_axis_of_its_file(axis, tmp_path):
     ax = gz.plot.residuals(found)
     assert ax.lines[0].get_xdata() == approx(places[axis[0]], rel=1e-9)
     assert ax.get_xlabel().endswith(axis.split()[1])
+
+
+def test_a_prediction_says_if_the_pulse_destroys_the_sample():
+    curve = gz.reflectivity("57Fe 5 nm / Si", "8 keV", np.linspace(2e-3, 5e-2, 99))
+    scan = curve.to_dataset(name="signal").assign(error=0.01 * curve).assign_attrs(curve.attrs)
+    found = gz.fit("57Fe 4 nm / Si", scan, vary={"layers[0].thickness": ("3 nm", "7 nm")})
+    beam = gz.GaussianBeam("14.4125 keV", "3 mrad", waist="100 nm")
+    with pytest.warns(gz.ValidityWarning) as caught:
+        predicted = found.predict(beam, gz.Pulse(energy="1 mJ", bandwidth="1 eV"), samples=8)
+    assert any("melts a metal" in str(one.message) for one in caught)
+    assert "not expected to survive" in summary.fit_answer(found, predicted)
+    assert summary.fitted(found, AxisUnits({"layers[0].thickness": "um"}, 0))[1][1].endswith(" µm")

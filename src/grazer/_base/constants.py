@@ -12,6 +12,7 @@ AVOGADRO = 6.02214076e23
 ELECTRON_RADIUS = 2.8179403205e-15
 
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))  # of a Gaussian
+FWHM_PER_WAIST = math.sqrt(2 * math.log(2))  # FWHM of the intensity over 1/e radius of the field
 SINC_HALF_POWER = 1.3915573782515103  # where (sin x / x)² = 1/2
 
 MAX_LAYERS = 100_000

@@ -158,10 +158,10 @@ def fit(file: Path, out: Path, json: bool) -> None:
     result = result.assign(inputs.data_vars).assign_attrs(
         inputs.attrs | result.attrs, warnings="\n".join(warnings)
     )
-    images = pictures.of_fit(found)
+    images, units = pictures.of_fit(found), units_in_file(own.source.data, *own.setup[:2])
     files |= {name: picture.png for name, picture in images.items()}
     files |= {
-        "report.html": page.of_fit(found, result, predicted, images),
+        "report.html": page.of_fit(found, result, predicted, images, units),
         "fit.nc": results.to_bytes(result),
     }
     if not found.is_complete and (out / "fit.nc").exists():  # an earlier fit is worth more
@@ -174,9 +174,9 @@ def fit(file: Path, out: Path, json: bool) -> None:
         )
     else:
         print_table([(summary.fit_answer(found, predicted),)])
-        print_table(summary.fitted(found))
+        print_table(summary.fitted(found, units))
         if predicted is not None:
-            print_table(summary.predictions(predicted))
+            print_table(summary.predictions(predicted, units))
         _print_assumptions(result)
         _print_files(out, list(files))
     if not found.is_complete:

@@ -109,7 +109,7 @@ def warming(stack: Stack, beam: Beam, timing: Timing, absorbed_power: float) -> 
     layout = layout_of(stack)
     known = [_CONDUCTORS.get(_listed_name(one), _GLASS) for one in layout.materials]
     sample = [known[kind] for kind in layout.kinds], layout.thickness.tolist()
-    sigmas = beam.footprint / FWHM_PER_SIGMA, spot_of(beam).size_y / 2
+    sigmas = beam.footprint / FWHM_PER_SIGMA, spot_of(beam).core[1] / 2
     power = absorbed_power / (share_caught(stack, beam) or 1)  # its ends do not dim the centre
     kelvin = at_the_centre(power, sigmas, math.inf, *sample)
     if (in_train := power * (timing.period / (timing.train * timing.spacing) - 1)) > 0:

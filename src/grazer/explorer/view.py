@@ -25,7 +25,7 @@ from grazer.units import eV
 
 _OF_FIELD = (
     "enhancement_intensity", "pulse_area", "excited_fraction", "inversion_energy", "pulse_energy",
-    "peak_dose", "warming",
+    "duration_ratio", "peak_dose", "warming",
 )  # fmt: skip
 _PICTURE_TOL = 1e-2  # of the field. No number on the page comes from the picture.
 _MAP_POINTS = 240, 160

@@ -14,11 +14,14 @@ from grazer.decay.bragg import named_angle
 from grazer.decay.detector import is_resolvable
 from grazer.decay.time_spectra import time_spectrum
 from grazer.errors import InputError
+from grazer.excitation.dose import WARMING, absorbed_power, layer_doses, spread_dose, warn_of_damage
 from grazer.excitation.excite import Excitation
+from grazer.excitation.warming import warming, warn_of_warming
+from grazer.focusing.budget import power_budget
 from grazer.focusing.enhancement import enhancement
 from grazer.focusing.field import beam_assumptions, checked_geometry
 from grazer.light.beam import Beam, moved
-from grazer.light.pulse import AnyPulse
+from grazer.light.pulse import AnyPulse, timing_of
 from grazer.sample.resonances import is_resonant, resonances_near
 from grazer.sample.stack import Stack
 
@@ -59,6 +62,21 @@ def _figures(
         counts = time_spectrum(stack, beam, 0.0, pulse=pulse, tol=_TOL, **detection)
         found["delayed_photons"] = counts.photons.item()
         found |= {"count_rate": counts.count_rate.item()} if "count_rate" in counts else {}
+    return found
+
+
+def _damage(stack: Stack, beam: Beam, pulse: AnyPulse) -> dict[str, xr.Variable]:
+    """Of the best fit alone: these are too rough for error bars."""
+    doses = layer_doses(stack, beam, pulse, 1e-3)
+    warn_of_damage(peak := float(doses.per_layer.max()))
+    found = {
+        "peak_dose": variable(peak, "J", "peak energy per atom"),
+        "mean_dose": variable(spread_dose(stack, beam, doses)[0], "J", "the electrons' mean of it"),
+    }
+    if timing := timing_of(pulse):
+        power = absorbed_power(beam, pulse, power_budget(stack, beam))
+        warn_of_warming(kelvin := warming(stack, beam, timing, power), stack)
+        found["warming"] = variable(kelvin, "K", WARMING)
     return found
 
 
@@ -103,6 +121,8 @@ def predicted(
         "The errors are those of the fitted parameters alone.",
     ]
     beam = moved(beam, angle=rows[0]["angle"])
+    if pulse is not None:
+        variables |= _damage(best, beam, pulse)
     inputs = {"stack": best, "beam": beam, "pulse": pulse, "named_angle": angle, "layer": layer}
     return finish(
         xr.Dataset(variables),

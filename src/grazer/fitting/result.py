@@ -9,7 +9,9 @@ import xarray as xr
 
 from grazer._base import quantity as q
 from grazer._base.arrays import variable
+from grazer._base.display import as_shown
 from grazer._base.progress import Progress
+from grazer._base.unit_table import UNITS
 from grazer.fitting.prediction import predicted
 from grazer.fitting.uncertainty import Posterior
 from grazer.fitting.unknowns import Unknowns
@@ -138,6 +140,7 @@ class Fit:
         xarray.Dataset
             `angle`, `enhancement_intensity`, `pulse_area`, `delayed_photons` and `count_rate` of
             the best fit. Each has its `..._error`, half the 68 % interval, and its `..._samples`.
+            A pulse adds `peak_dose`, `mean_dose` and with a spacing `warming`, with no errors.
 
         Examples
         --------
@@ -192,16 +195,18 @@ class Fit:
         )
 
 
-def with_error(value: float, error: float, dimension: str) -> str:
-    """To the second digit of the error."""
+def with_error(value: float, error: float, dimension: str, wanted: str = "") -> str:
+    """To the second digit of the error, and in the `wanted` unit if it has this dimension."""
     unit, size = q.display_unit(max(abs(value), error), dimension)
+    if wanted in UNITS.get(dimension, ()):
+        unit, size = wanted, UNITS[dimension][wanted]
     digits = 2 + max(
         0, int(np.floor(np.log10(abs(value) + 1e-300)) - np.floor(np.log10(error + 1e-300)))
     )
     shown = f"{value / size:#.{min(digits, 8)}g}".rstrip(".") + (
         f" ± {error / size:.2g}" if error else ""
     )
-    return f"{shown} {q.pretty(size, dimension).partition(' ')[2] if unit else ''}".strip()
+    return f"{shown} {as_shown(unit)}".strip()
 
 
 def _in_line_units(found: Fit, name: str) -> str:
@@ -212,9 +217,14 @@ def _in_line_units(found: Fit, name: str) -> str:
     return f" natural widths ({with_error(sizes[0], sizes[1], 'number')} {unit})"
 
 
-def value_texts(found: Fit) -> dict[str, str]:
+def value_texts(found: Fit, units: Mapping[str, str] | None = None) -> dict[str, str]:
     return {
-        one.name: with_error(found.values[one.name], found.errors[one.name], one.allowed.dimension)
+        one.name: with_error(
+            found.values[one.name],
+            found.errors[one.name],
+            one.allowed.dimension,
+            (units or {}).get(one.name, ""),
+        )
         + (_in_line_units(found, one.name) if one.key.is_in_widths else "")
         for one in found._unknowns.chosen
     }

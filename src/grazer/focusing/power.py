@@ -29,6 +29,10 @@ def power_panels(media: Media, beam: Beam, error: float) -> RealArray:
     )
     low, high = max(0.0, beam.angle + low), min(math.pi / 2, beam.angle + high)
     start = panels.even(low, max(high, low + 1e-20), spot_of(beam).panels_u)
+    if breaks := spot_of(beam).breaks:  # halving could miss one next to a panel's end
+        inner = np.clip(beam.angle + np.arcsin(np.array(breaks) / media.k), low, high)
+        edges = np.unique(np.append(start, inner))
+        start = np.column_stack([edges[:-1], edges[1:]])
     return resolving_panels(media, start, error, angular_density(beam, media.k))
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 from grazer._base import quantity as q
-from grazer._base.constants import wavenumber
+from grazer._base.constants import FWHM_PER_WAIST, wavenumber
 from grazer._base.inputs import TEXT, Frozen, Key, Keys, copy_with, set_fields
 from grazer.errors import InputError
 from grazer.formats.file import LoadedFile
@@ -14,7 +14,6 @@ from grazer.light.mixture import NO_FIELD
 from grazer.light.polarization import read_polarization
 from grazer.light.spot import Spot
 
-FWHM_PER_WAIST = math.sqrt(2 * math.log(2))  # FWHM of the intensity over 1/e radius of the field
 # Where a beam points. None of these changes its spot.
 PLACEMENT: Keys = {
     "angle": Key(q.ANGLE, is_needed=True),
@@ -110,7 +109,9 @@ class Beam(Frozen):
         """The length of surface that the beam lights, in m: the FWHM of an equivalent Gaussian."""
         spot = spot_of(self)
         sine = max(math.sin(self.angle), spot.divergence / 2)
-        return FWHM_PER_WAIST * math.hypot(spot.size, spot.divergence * self.focus[2] / sine) / sine
+        return (
+            FWHM_PER_WAIST * math.hypot(spot.core[0], spot.divergence * self.focus[2] / sine) / sine
+        )
 
     def __repr__(self) -> str:
         focus = ", ".join(q.pretty(value, "length", 7) for value in self.focus)

@@ -66,6 +66,11 @@ class Modes(Mixture):
         is_on_axis = abs(peak_y) < OFF_CENTRE * self.size_y
         self.is_centred = is_on_axis and all(one.is_centred for one in spots)
 
+    @property
+    def core(self) -> tuple[float, float]:
+        across, sideways = np.sqrt(self._shares @ np.array([one.core for one in self._spots]) ** 2)
+        return float(across), float(sideways)
+
     def parts(self, level: int, error: float) -> Sequence[Part]:
         return [] if level else list(map(Part, self._weights.tolist(), self._spots))
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from grazer._base import quantity as q
 from grazer._base.arrays import RealArray
-from grazer._base.constants import wavenumber
+from grazer._base.constants import FWHM_PER_WAIST, wavenumber
 from grazer._base.inputs import Key, Keys, set_fields
 from grazer.errors import InputError
-from grazer.light.beam import ANGULAR_SIZE, BEAM_KEYS, FWHM_PER_WAIST, SIZE, Beam, pair
+from grazer.light.beam import ANGULAR_SIZE, BEAM_KEYS, SIZE, Beam, pair
 from grazer.light.gaussian import GaussianSpot
 from grazer.light.mixture import Mixture, Part
 from grazer.light.spot import Support

@@ -14,6 +14,7 @@ import numpy as np
 
 from grazer._base.arrays import ComplexArray, RealArray
 from grazer._base.blas import one_blas_thread
+from grazer._base.constants import FWHM_PER_WAIST
 from grazer.errors import InputError
 from grazer.numerics.batches import batches
 from grazer.numerics.panels import gauss_panels
@@ -62,10 +63,16 @@ class Spot(ABC):
     is_band_limited: bool = False  # the spectrum is that of a finite array, so it has no kink
     has_kinks: bool = False  # `amplitude` then also takes k_y[i, j]
     is_grainy: bool = False  # with kinks all over, as an interpolation of noisy data has
+    breaks: tuple[float, ...] = ()  # the k_u at which the power density is not smooth
     scale_error: float = 0.0  # the relative error of the peak that `amplitude` is scaled to
     is_coherent: bool = True  # else it is a `Mixture`
     is_gaussian: bool = False  # in place and in angle, with no correlation at the focus
     astigmatism: float = 0.0  # how far downstream the sideways focus lies
+
+    @property
+    def core(self) -> tuple[float, float]:
+        """The waists of a Gaussian with the same FWHM. `size` may count long tails too."""
+        return self.size, self.size_y
 
     @abstractmethod
     def support(self, error: float) -> Support:
@@ -129,6 +136,10 @@ class MeasuredSpot(Spot):
     ) -> ComplexArray:
         return self.unscaled(k_u, k_y, shift) / self.peak
 
+    @property
+    def core(self) -> tuple[float, float]:
+        return self._core
+
     def _sampled(self) -> "Samples":
         box = self.support(1e-12)
         k_u, du = gauss_panels(box.u_low, box.u_high, self.panels_u)
@@ -163,7 +174,16 @@ class MeasuredSpot(Spot):
         self.size_y = _radius(y, (field**2).sum(axis=0))
         self.divergence = _radius(k_u, power.sum(axis=1)) / k
         self.divergence_y = _radius(k_y, power.sum(axis=0)) / k
-        self.peak, peak_u, _ = peak_in_plane(samples.in_focal_plane, u, y, field)
+        self.peak, peak_u, peak_y = peak_in_plane(samples.in_focal_plane, u, y, field)
+        rows, columns = np.nonzero(field > 0.3 * self.peak)
+        cut_u = np.linspace(u[max(rows.min() - 1, 0)], u[min(rows.max() + 1, u.size - 1)], 129)
+        cut_y = np.linspace(
+            y[max(columns.min() - 1, 0)], y[min(columns.max() + 1, y.size - 1)], 129
+        )
+        self._core = (
+            _waist_at_half(cut_u, samples.in_focal_plane(cut_u, np.array([peak_y]))[:, 0]),
+            _waist_at_half(cut_y, samples.in_focal_plane(np.array([peak_u]), cut_y)[0]),
+        )
         self.area = 4 * math.pi**2 * float(power.sum()) / self.peak**2
         self.is_centred = bool(
             samples.in_focal_plane(np.array([peak_u]), np.zeros(1)).max()
@@ -191,3 +211,12 @@ def _radius(places: RealArray, power: RealArray) -> float:
     order = np.argsort(abs(places))
     distance = np.interp(_WITHIN_WAIST, np.cumsum(power[order]) / power.sum(), abs(places)[order])
     return max(float(distance), float(np.diff(places).min()))
+
+
+def _waist_at_half(places: RealArray, amplitudes: RealArray) -> float:
+    """That of a Gaussian whose FWHM spans the outermost places of half the peak intensity."""
+    heights = np.pad(amplitudes / amplitudes.max(), 1)
+    first, last = np.flatnonzero(heights > 0.5**0.5)[[0, -1]]
+    low = np.interp(0.5**0.5, heights[[first - 1, first]], [first - 1, first])
+    high = np.interp(0.5**0.5, heights[[last + 1, last]], [last + 1, last])
+    return float((high - low) * (places[1] - places[0]) / FWHM_PER_WAIST)

@@ -121,6 +121,20 @@ def resampled(panels: RealArray, values: ComplexArray, finer: RealArray) -> Comp
     return np.asarray(basis_at(places) @ parts[which]).reshape(places.size, -1).view(complex)
 
 
+def interpolated(panels: RealArray, values: RealArray, places: RealArray) -> RealArray:
+    """values[node] at any places. Beyond the panels, it is the value at their end."""
+    which = panels[:-1, 1].searchsorted(places)
+    within = np.clip(2 * (places - panels[which, 0]) / lengths(panels)[which] - 1, -1, 1)
+    return np.asarray((basis_at(within) * by_panel(values)[which]).sum(axis=-1))
+
+
+def densest_edges(panels: RealArray) -> tuple[float, ...]:
+    """Where halving has closed in on a kink or a jump."""
+    sizes, whole = np.pad(lengths(panels), 1, constant_values=np.inf), np.ptp(panels)
+    is_least = (sizes[1:-1] < 0.9 * sizes[:-2]) & (sizes[1:-1] < 1.1 * sizes[2:])
+    return tuple(panels[is_least & (sizes[1:-1] < 1e-4 * whole), 1].tolist())
+
+
 def sampling_weights(panels: RealArray, places: RealArray, shares: RealArray) -> RealArray:
     """weights[node, j] of Σ_i shares[j, i] f(places[j, i]), where f is 0 outside the panels."""
     which = np.minimum(panels[:, 1].searchsorted(places, "right"), len(panels) - 1)

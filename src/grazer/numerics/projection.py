@@ -17,10 +17,11 @@ from grazer.numerics import panels
 from grazer.numerics.batches import batches
 
 Function = Callable[[RealArray, RealArray], ComplexArray]  # of rows[n] and columns[n, m]
-_FIRST_PIECES = 32  # of each row, so that a short chord near a tangent is seen
+_FIRST_PIECES = 64  # of each row, so that a short chord near a tangent is seen
 _PIECES_PER_ROW = 40  # about so many share a row's error
-_MOST_PIECES_PER_ROW, _MOST_HALVINGS = 400, 45  # a few jumps, and not a grain all over
-_MOST_ENTRIES = 12_000_000
+_MOST_PIECES_PER_ROW, _MOST_HALVINGS = 1000, 45  # enough for a dozen jumps
+_MOST_KINKED = 0.6  # of the first pieces; with more, an even grid does better
+_MOST_ROWS, _MOST_ENTRIES = 40_000, 12_000_000
 _SHARES = np.append((1 + panels.NODES) / 2, [0, 1])  # the nodes, and both ends
 _TO_ENDS = panels.basis_at(np.array([-1.0, 1.0])).T
 # values[(half, node)] @ this gives the projection on the whole panel.
@@ -33,6 +34,7 @@ _FROM_HALVES = (
 
 class Projection(NamedTuple):
     row_panels: RealArray
+    column_panels: RealArray
     values: ComplexArray  # [row, column], at the panels' nodes
     missed: RealArray  # [row panel]: the error of a row's integral
 
@@ -71,7 +73,10 @@ class _Rows:
                 length = high[part] - low[part]
                 found = self.function(rows[part], low[part, None] + length[:, None] * _SHARES)
                 values[part], errors[part] = found[:, : panels.ORDER], _missed(found) * length
-        if (split := errors > self.aim).any():
+        split = errors > self.aim
+        if halvings == self.first_halvings > 0 and split.mean() > _MOST_KINKED:
+            raise ConvergenceError("The function has kinks all over.")
+        if split.any():
             edges = np.column_stack([low[split], (low + high)[split] / 2, high[split]])
             halves, missed = self._on(
                 rows[split].repeat(2), edges[:, :2].ravel(), edges[:, 1:].ravel(), halvings + 1
@@ -100,6 +105,7 @@ def projected(function: Function, along: RealArray, across: RealArray, error: fl
         return np.asarray(missed)
 
     cost = max(weights.size, _FIRST_PIECES * panels.ORDER)
-    found, _ = panels.refine(mean_error, along, error / 2, cost, _MOST_ENTRIES // weights.size)
+    limit = min(_MOST_ROWS, _MOST_ENTRIES // weights.size)
+    found, _ = panels.refine(mean_error, along, error / 2, cost, limit)
     values, missed = zip(*(seen[one] for one in panels.nodes(found)[:: panels.ORDER]), strict=True)
-    return Projection(found, np.concatenate(values), np.array(missed))
+    return Projection(found, across, np.concatenate(values), np.array(missed))

@@ -49,7 +49,8 @@ def _unit(value: object, *dimensions: str) -> str:
 
 def units_in_file(data: Data, stack: Stack, beam: Beam) -> AxisUnits:
     decay, swept = data.get("decay", {}), flattened(data.get("sweep", {}).get("over", {}))
-    swept = flattened(data.get("optimize", {}).get("vary", {})) | swept
+    for table in ("optimize", "fit"):
+        swept = flattened(data.get(table, {}).get("vary", {})) | swept
     angle = _unit([swept.get("beam.angle"), data["beam"].get("angle")], "angle")
     names = {
         _ANGLE: angle,

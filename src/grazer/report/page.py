@@ -143,12 +143,16 @@ def of_sweep(
 
 
 def of_fit(
-    found: Fit, result: xr.Dataset, predicted: xr.Dataset | None, pictures: Mapping[str, Picture]
+    found: Fit,
+    result: xr.Dataset,
+    predicted: xr.Dataset | None,
+    pictures: Mapping[str, Picture],
+    units: AxisUnits,
 ) -> bytes:
-    first = [("Fitted parameters", summary.fitted(found))]
+    first = [("Fitted parameters", summary.fitted(found, units))]
     if predicted is not None:
         first.insert(
-            0, ("What this sample gives in the experiment", summary.predictions(predicted))
+            0, ("What this sample gives in the experiment", summary.predictions(predicted, units))
         )
     count = found.minima.sizes["minimum"]
     tables = [("Minima that fit about as well", summary.minima(found))] * (count > 1)
@@ -158,6 +162,7 @@ def of_fit(
         result,
         found.stack,
         pictures,
+        units.depth,
         kind="fitted sample",
         verdict=summary.fit_answer(found, predicted),
         cards=[

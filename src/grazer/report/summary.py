@@ -203,8 +203,8 @@ def extremes(result: xr.Dataset, units: AxisUnits = NO_UNITS) -> Rows:
     return rows
 
 
-def fitted(found: Fit) -> Rows:
-    return [("parameter", "value ± 1σ"), *value_texts(found).items()]
+def fitted(found: Fit, units: AxisUnits = NO_UNITS) -> Rows:
+    return [("parameter", "value ± 1σ"), *value_texts(found, units.by_name).items()]
 
 
 def fit_answer(found: Fit, predicted: xr.Dataset | None) -> str:
@@ -212,21 +212,23 @@ def fit_answer(found: Fit, predicted: xr.Dataset | None) -> str:
     count = found.minima.sizes["minimum"]
     text = f"The fit has a reduced χ² of {found.reduced_chi2:.3g}"
     text += "." if count == 1 else f", and {count} different samples fit about as well."
-    for name in ("count_rate", "delayed_photons", "enhancement_intensity"):
-        if predicted is not None and name in predicted:
-            value = with_error(predicted[name].item(), predicted[f"{name}_error"].item(), "number")
-            return (
-                f"{text} It predicts {predicted[name].long_name}: {value}, where the error is "
-                "that of the fitted parameters alone."
-            )
-    return text
+    if predicted is None:
+        return text
+    figures = scalars(predicted)
+    per_second = ("count_rate",) * (not verdict.is_destroyed(figures))
+    for name in (*per_second, "delayed_photons", "enhancement_intensity"):
+        if name in figures:
+            value = with_error(figures[name], figures[f"{name}_error"], "number")
+            text += f" It predicts {predicted[name].long_name}: {value} (the fit's error alone)."
+            break
+    return f"{text} {verdict.survival(figures)}" if "peak_dose" in figures else text
 
 
-def predictions(table: xr.Dataset) -> Rows:
+def predictions(table: xr.Dataset, units: AxisUnits = NO_UNITS) -> Rows:
     rows: Rows = [("figure", "value ± 1σ")]
     for name in (str(one) for one in table if f"{one}_error" in table):
         dimension = "angle" if name == "angle" else "number"
-        text = with_error(table[name].item(), table[f"{name}_error"].item(), dimension)
+        text = with_error(table[name].item(), table[f"{name}_error"].item(), dimension, units.angle)
         rows.append((table[name].long_name, text + " rad" * (name == "pulse_area")))
     return rows
 

@@ -27,7 +27,7 @@ def _is_strong(figures: Figures) -> bool:
     return figures.get("pulse_area", 0) > WEAK_AREA
 
 
-def _is_destroyed(figures: Figures) -> bool:
+def is_destroyed(figures: Figures) -> bool:
     peak, mean = figures.get("peak_dose", 0), figures.get("mean_dose", 0)
     return mean > DAMAGING_DOSE or peak > DESTROYING_DOSE
 
@@ -40,7 +40,7 @@ def outlasts_decay(figures: Figures) -> bool:
 def leading(figures: Figures) -> list[str]:
     """The names of the figures that suit this experiment, the most telling first."""
     names = (*(_IF_STRONG if _is_strong(figures) else _IF_WEAK), *_OTHERWISE)
-    moot = _PER_SECOND if _is_destroyed(figures) else ()
+    moot = _PER_SECOND if is_destroyed(figures) else ()
     first = [name for name in dict.fromkeys(names) if name in figures and name not in moot][:3]
     if figures.get("peak_dose", 0) > DAMAGING_DOSE and "peak_dose" not in first:
         first[-1] = "peak_dose"
@@ -101,7 +101,7 @@ def _signal(figures: Figures, wording: Wording) -> str:
     if _is_strong(figures):
         share = 100 * figures["excited_fraction"]
         return f"The pulse excites up to {share:.3g} % of the nuclei{_shots(figures)}."
-    if any(name in figures for name in _PER_SECOND) and not _is_destroyed(figures):
+    if any(name in figures for name in _PER_SECOND) and not is_destroyed(figures):
         return _counts(figures, wording)
     if "pulse_area" in figures:
         name = "delayed_photons" if "delayed_photons" in figures else "excited_nuclei"
@@ -120,11 +120,11 @@ def _signal(figures: Figures, wording: Wording) -> str:
     return f"At {wording.angle}, the plane-wave reflectivity is {figures['reflectivity']:.3g}."
 
 
-def _survival(figures: Figures) -> str:
+def survival(figures: Figures) -> str:
     if math.isnan(peak := figures["peak_dose"]):
         return "The dose is unknown, since a material has no formula."
     dose = f"{peak / eV:.3g} eV per atom at the peak"
-    if _is_destroyed(figures):
+    if is_destroyed(figures):
         return f"The sample is not expected to survive one pulse: {dose}."
     if peak > DAMAGING_DOSE:
         return f"One pulse may damage the sample: {dose}."
@@ -140,4 +140,4 @@ def _survival(figures: Figures) -> str:
 
 def sentences(figures: Figures, wording: Wording) -> str:
     signal = _signal(figures, wording)
-    return f"{signal} {_survival(figures)}" if "peak_dose" in figures else signal
+    return f"{signal} {survival(figures)}" if "peak_dose" in figures else signal
