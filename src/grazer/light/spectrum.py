@@ -91,10 +91,12 @@ class SpectrumBeam(Beam):
                 "spectrum must be a function of (k_u, k_y). For samples, use SampledBeam."
             )
         set_fields(self, spectrum=spectrum, max_angle=pair(max_angle, "max_angle", q.DIVERGENCE))
+        is_table = isinstance(spectrum, TabulatedSpectrum)
         if isinstance(spectrum, TabulatedSpectrum):  # a table spans max_angle, whatever that is
             across, sideways = (wavenumber(self.energy) * one for one in self.max_angle)
             spectrum = TabulatedSpectrum(spectrum.samples, (across, sideways))
-        set_fields(self, _spot=SpectrumSpot(wavenumber(self.energy), spectrum, self.max_angle))
+        spot = SpectrumSpot(wavenumber(self.energy), spectrum, self.max_angle, is_spline=is_table)
+        set_fields(self, _spot=spot)
 
     @classmethod
     def _from_file(cls, file: LoadedFile, **options: Any) -> Self:

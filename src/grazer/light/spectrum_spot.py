@@ -1,5 +1,6 @@
 """The focus of any function as angular spectrum: smooth, with kinks or jumps, or grainy."""
 
+import contextlib
 import math
 from collections.abc import Callable
 
@@ -15,7 +16,7 @@ from grazer.numerics.peaks import peak_in_plane
 from grazer.numerics.projection import Function, Projection, projected
 
 AngularSpectrum = Callable[[RealArray, RealArray], ArrayLike]  # of (k_u, k_y)
-_SCALE_ERROR = 3e-11
+_SCALE_ERROR, _SMOOTH_ERROR = 3e-11, 1e-9  # of the peak: the aim with kinks, and what shows none
 _PROBES = np.array([-0.71, -0.23, -0.013, 0.07, 0.43])  # of max_angle
 _TOO_FINE = (
     "The angular spectrum is too finely structured for its range. Lower max_angle, widen its "
@@ -32,7 +33,9 @@ class SpectrumSpot(MeasuredSpot):
     # Of a spectrum that is not smooth: panels in k_u, and its power density at their nodes.
     _density: tuple[RealArray, RealArray] | None = None
 
-    def __init__(self, k: float, spectrum: AngularSpectrum, max_angle: tuple[float, float]) -> None:
+    def __init__(
+        self, k: float, spectrum: AngularSpectrum, max_angle: tuple[float, float], is_spline: bool
+    ) -> None:
         across, sideways = (k * one for one in max_angle)
         self.spectrum, self.box = spectrum, Support(-across, across, -sideways, sideways)
         self._first = self._probed()
@@ -41,15 +44,14 @@ class SpectrumSpot(MeasuredSpot):
             self.measure(k, count, count)
             areas.append(self.area)
             peaks.append(self.peak)
-            if len(peaks) > 1 and all(
-                math.isclose(one[-1], one[-2], rel_tol=rel)
-                for one, rel in ((areas, 1e-8), (peaks, _SCALE_ERROR))
-            ):
-                return
-        self._measure_finely(is_settled=math.isclose(areas[-1], areas[-2], rel_tol=1e-2))
+            if len(peaks) > 1 and math.isclose(areas[-1], areas[-2], rel_tol=1e-8):
+                self.scale_error = abs(peaks[-1] / peaks[-2] - 1) / 4  # the finer rule errs less
+                if self.scale_error < _SMOOTH_ERROR:
+                    return
+        self._measure_finely(math.isclose(areas[-1], areas[-2], rel_tol=1e-2), is_spline)
 
     @one_blas_thread()
-    def _measure_finely(self, is_settled: bool) -> None:
+    def _measure_finely(self, is_settled: bool, is_spline: bool) -> None:
         """The peak and the power again, on rules that follow the kinks, or else on finer ones."""
         (u, y), field = self.focal_grid(), self.focal_plane()
         on_grid, du, dy = field(u, y), u[1] - u[0], y[1] - y[0]
@@ -68,14 +70,14 @@ class SpectrumSpot(MeasuredSpot):
 
         along, across = panels.even(*self.box[:2], 16), panels.even(*self.box[2:], 2)
         error, total = _SCALE_ERROR * self.peak, self.area * (self.peak / math.tau) ** 2
-        try:
-            found = projected(moved, along, across, error)
-            # Rows can miss the tip of a corner, or a thin line. Columns then miss other parts.
-            other = projected(
-                crosswise, panels.even(*self.box[2:], 19), panels.even(*self.box[:2], 3), error
-            )
-            powers, self.has_kinks = projected(power, along, across, 1e-9 * total), True
-        except ConvergenceError:
+        if not is_spline:
+            with contextlib.suppress(ConvergenceError):
+                found = projected(moved, along, across, error)
+                # Rows can miss a corner's tip, or a thin line. Columns then miss other parts.
+                columns = panels.even(*self.box[2:], 19), panels.even(*self.box[:2], 3)
+                other = projected(crosswise, *columns, error)
+                powers, self.has_kinks = projected(power, along, across, 1e-9 * total), True
+        if not self.has_kinks:
             found, other = self._evenly(moved, 55), self._evenly(moved, 34)
             powers, self.is_grainy = self._evenly(power, 55), True
         change = abs(_integral(other) / _integral(found) - 1)
