@@ -110,13 +110,14 @@ def _band(wavenumbers: RealArray, fastest: float, amplitudes: RealArray, total: 
 @one_blas_thread()
 def general_waves(beam: Beam, media: Media, window: Window, error: float) -> Waves:
     """`error` is the aim of the quadrature over θ. Each of the lesser errors gets half as much."""
-    spot = spot_of(beam)
+    spot, is_bounded = spot_of(beam), True
     if spot.is_elliptical:
         spectrum = Spectrum(spot, beam.angle, media.k, error)
         rule = rule_in_ellipse(spectrum, media, window, error)
     else:
         table = table_of(spot, beam.angle, media.k, window, _TABLE_SHARE * error)
         spectrum, rule = table.spectrum, rule_from(table, media, window, error)
+        is_bounded = table.is_bounded
     kappas, sines = kappas_of(rule.angles, beam.angle), sines_of(rule.angles)
     series = _lag_series(rule, kappas, spectrum, window, error / 2)
     weights = series.basis[:, None] * (rule.left.T * np.exp(-1j * sines * window.focus_depth))
@@ -133,4 +134,4 @@ def general_waves(beam: Beam, media: Media, window: Window, error: float) -> Wav
     )
     if len(waves.weights) > _FEW_TERMS:
         waves = _from_fewer_x(waves, window, lag, rule.size + 1e-300, error / 10)
-    return waves._replace(error=None) if spot.is_grainy else waves  # a finer rule then checks it
+    return waves if is_bounded else waves._replace(error=None)  # a finer rule then checks it

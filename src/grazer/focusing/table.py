@@ -55,6 +55,7 @@ class Table(NamedTuple):
     by_v: RealArray  # ∫ |spectrum| dθ at each v
     rests: RealArray  # [panel of θ, r]: the largest ∫ |the terms after r| dv
     missed: RealArray  # [panel of θ]: the same of what the table lacks
+    is_bounded: bool = True  # or else only a finer table tells its error
 
 
 def _halved(found: RealArray, errors: RealArray, error: float) -> RealArray:
@@ -113,18 +114,20 @@ def _evenly(spectrum: Spectrum, step: int, error: float) -> Table:
         raise ConvergenceError(_NOT_CONVERGED)
     along = panels.even(*_angle_range(spectrum), count)
     across = panels.even(spectrum.v_low, spectrum.v_high, count)
-    return _factorised(spectrum, along, across, _values(spectrum, along, across), error / 3)
+    table = _factorised(spectrum, along, across, _values(spectrum, along, across), error / 3)
+    return table._replace(is_bounded=False)
 
 
-def _interpolated(spectrum: Spectrum, error: float) -> Table:
+def _interpolated(spectrum: Spectrum, error: float) -> Table | None:
     """Halve the panels in θ and in v until they resolve the spectrum."""
     spot, (low, high) = spectrum.spot, _angle_range(spectrum)
     room = math.sqrt(MOST_ENTRIES / (spot.panels_u * spot.panels_y)) / panels.ORDER
     margin = max(1.0, min(_MARGIN, room / 2))
     along = panels.even(low, high, int(margin * spot.panels_u))
     across = panels.even(spectrum.v_low, spectrum.v_high, int(margin * spot.panels_y))
+    most = MOST_ENTRIES if spot.is_band_limited else _CHEAP_ENTRIES
     for _ in range(_MOST_ROUNDS):
-        if len(along) * len(across) * panels.ORDER**2 > MOST_ENTRIES or len(across) > MOST_V_PANELS:
+        if len(along) * len(across) * panels.ORDER**2 > most or len(across) > MOST_V_PANELS:
             break
         values = _values(spectrum, along, across)
         # What the polynomials miss in either direction, integrated over v.
@@ -137,7 +140,9 @@ def _interpolated(spectrum: Spectrum, error: float) -> Table:
             unresolved = in_angle + panels.by_panel(in_v.sum(axis=1)).max(axis=-1)
             return table._replace(missed=table.missed + unresolved)
         along, across = finer, finer_across
-    raise ConvergenceError(_NOT_CONVERGED)
+    if spot.is_band_limited:
+        raise ConvergenceError(_NOT_CONVERGED)
+    return None
 
 
 _kept: OrderedDict[tuple[object, ...], Table] = OrderedDict()
@@ -167,10 +172,9 @@ def table_of(spot: Spot, angle: float, k: float, window: Window, error: float) -
         spectrum = Spectrum(weakref.proxy(spot), angle, k, error / 30)
         if spot.has_kinks:
             table = _projected(spectrum, v_panels, error)
-        elif spot.is_grainy:
-            table = _evenly(spectrum, step, error)
         else:
-            table = _interpolated(spectrum, error)
+            table = None if spot.is_grainy else _interpolated(spectrum, error)
+            table = table or _evenly(spectrum, step, error)
     with _lock:
         _kept[key] = table
         while len(_kept) > 1 and (
