@@ -16,7 +16,7 @@ NAMES = ("ξ of a noisy probe", "a rough time spectrum", "the strong decay", "a 
 
 def _time_each() -> None:
     warnings.simplefilter("ignore")
-    beam, probe = gz.GaussianBeam(ENERGY, ANGLE, waist=1e-7), noisy_probe()
+    beam, probe = gz.GaussianBeam(ENERGY, ANGLE, waist=1e-7), noisy_probe(128)
     pulse, places = gz.Pulse(energy="3 mJ", bandwidth="1 meV"), [n * 1e-7 for n in range(1000)]
     calls = [
         lambda: gz.enhancement(cavity(False), probe),
