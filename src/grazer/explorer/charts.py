@@ -148,7 +148,9 @@ class Charts:
         self.map.xaxis.axis_label = f"x along {surface} ({as_shown(unit)})"
         self.map.x_range.update(start=x[0], end=x[-1])
         self.map.y_range.update(start=z[-1], end=z[0])
-        self._colours.high = float(view.intensity.max()) or 1.0
+        top = float(view.intensity.max()) or 1.0
+        if not top <= (self._colours.high or 0) <= 1.2 * top:  # a new bar costs a new layout
+            self._colours.high = 1.05 * top
         stack = view.experiment.stack
         edges = stack.interfaces / nm
         _send(self._edges, y=edges if edges.size <= 24 else edges[[0, -1]])

@@ -27,6 +27,7 @@ from grazer.explorer.widgets import (
     WIDE,
     YELLOW,
     laid_out,
+    new_dimming,
     new_slider,
     paragraphs,
 )
@@ -143,7 +144,7 @@ class Page:
         later = [*self._overlays, self._spectrum, self._delayed]
         for panel in later:
             panel.show(None)
-        self._dimming = models.InlineStyleSheet(css="")
+        self._dimming = new_dimming()
         for part in (self._figures, self._warnings, *(one.layout for one in later)):
             part.stylesheets = [self._dimming]
         panels = [one.layout for one in (self._charts.rocking, *later)]
@@ -286,7 +287,7 @@ class Page:
         self._direction.update(visible=bool(directions), options=options, value=label)
 
     def _dim(self, is_outdated: bool) -> None:
-        self._dimming.css = f":host {{ opacity: {0.35 if is_outdated else 1} }}"
+        self._dimming.tags = [0.35 if is_outdated else 1]
 
     def _show(self, picture: Picture, dragged: tuple[str, ...] = ()) -> None:
         self._picture, experiment = picture, picture.experiment

@@ -38,6 +38,14 @@ BLUE, YELLOW, RED = "#eef3f9", "#fff4dd", "#fde3e0"
 WIDE: dict[str, Any] = {"sizing_mode": "stretch_width"}
 
 
+def new_dimming() -> Any:
+    """A style whose one tag is its opacity. A change of its text would lay out every plot anew."""
+    style = models.InlineStyleSheet(css=":host { opacity: var(--details-opacity, 1) }")
+    code = 'document.documentElement.style.setProperty("--details-opacity", cb_obj.tags[0])'
+    style.js_on_change("tags", models.CustomJS(code=code))
+    return style
+
+
 def new_slider(name: str, scale: dials.Scale) -> Any:
     # The browser writes the value in the unit that suits it, without a trip to the server.
     units = [list(one) for one in scale.shown_in or [(scale.unit, 1.0)]]
