@@ -141,7 +141,10 @@ class Charts:
         self._beam_angle.data = {"x": [beam.angle / mrad]}
 
     def show(self, view: Picture) -> None:
+        self._show_map(view)  # first, since the browser paints between messages
         self._show_rocking(view)
+
+    def _show_map(self, view: Picture) -> None:
         unit, size = display_unit(float(abs(view.intensity.x).max()), "length")
         x, z = view.intensity.x.values / size, view.intensity.z.values / nm
         surface = "the surface" if view.experiment.stack.length is None else "an endless sample"

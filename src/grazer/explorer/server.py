@@ -17,6 +17,7 @@ from tornado.httpserver import HTTPServer
 from tornado.ioloop import IOLoop
 from tornado.netutil import bind_sockets
 from tornado.web import RequestHandler
+from tornado.websocket import WebSocketHandler
 
 from grazer.errors import InputError
 from grazer.experiment.experiment import Experiment
@@ -58,6 +59,12 @@ class _OwnOriginOnly(BokehTornado):
         if objection := _objection(request.headers.get("Host", ""), request.headers.get("Origin")):
             return self.get_handler_delegate(request, _Refusal, {"objection": objection})
         return super().find_handler(request, **options)
+
+    def new_connection(self, *parts: Any, **options: Any) -> Any:
+        for part in parts:
+            if isinstance(part, WebSocketHandler):
+                part.set_nodelay(True)  # or each small message waits 40 ms for the one before
+        return super().new_connection(*parts, **options)
 
 
 async def _serve(experiment: Experiment, port: int, browser: bool) -> None:
