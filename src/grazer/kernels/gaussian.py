@@ -10,6 +10,7 @@ Lengths are in units of 1/k, from the focus. `angle` is θ_in, `divergence` is �
 
 import cmath
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,6 +39,7 @@ SINE, KAPPA, FIRST_WEIGHT = 0, 1, 2  # the rows that `waves` fills
 # Empirical: these set only the cost, as synthesis.py compares each sum with a finer one.
 _PANEL_LENGTH = 4  # in heights of the path
 _MOST_RISE = 1.5  # from one vertex's height to the next
+_SPARE_DIGITS = 2.5  # by which the path's ends may grow before it is made longer
 _CLIMB_RATIO = 4  # between the ends of a piece of the climb, measured from the horizon
 # ln ρ of the Bernstein ellipse of such a piece that touches the real axis: cosh(2 ln ρ) = (5/3)².
 _CLIMB_LOG_RHO = 0.83
@@ -90,6 +92,25 @@ def _add_panel(begin: complex, end: complex, order: int, out: ComplexArray, coun
     return count + order
 
 
+class _Rise(NamedTuple):
+    """At height h, a wave grows by exp(slope·h + bend·h²)."""
+
+    height: float  # where that is the allowed growth, or else one divergence
+    slope: float
+    bend: float
+
+
+@helper
+def _rise(theta: float, divergence: float, along: float, above: float, growth: float) -> _Rise:
+    sin, cos = math.sin(theta), math.cos(theta)
+    slope = max(0.0, along * sin + above * cos)
+    # The 3 is an empirical allowance for the slope's change along a panel.
+    bend = 3 * (abs(along) * cos + abs(above) * sin)
+    height = 2 * growth / (slope + math.sqrt(slope**2 + 4 * bend * growth) + 1e-300)
+    # The spectrum itself grows by exp(h²/θ_div²).
+    return _Rise(min(divergence, height), slope, bend)
+
+
 @kernel
 def path(
     angle: float, divergence: float, along: float, above: float, error: float, out: ComplexArray
@@ -103,21 +124,21 @@ def path(
     digits = -math.log(error)  # counted in powers of e
     # Growth magnifies rounding (e^−36), so a small `error` allows less. The limits are empirical.
     growth = min(6.0, max(2.5, (30 - digits) / 2))
-    span = divergence * math.sqrt(digits + 1)  # beyond ±span, the spectrum is below error/e
+    # Beyond ±span, the spectrum is below error/e. What is cut off there has grown with the height
+    # too, and counts over a length of about that height.
+    height, slope, bend = _rise(angle, divergence, along, above, growth)
+    ratio = height / divergence
+    at_the_ends = slope * height + ratio**2 + math.log(ratio + 1e-300) - _SPARE_DIGITS
+    span = divergence * math.sqrt(digits + 1 + max(0.0, at_the_ends))
     offset, previous, count = max(-angle, -span), 0j, 0
     is_first = True
     while count < _MOST_COUNTED:
-        # At height h a wave grows by exp(slope·h + bend·h²); solve that for `growth`. The 3 is an
-        # empirical allowance for the slope's change along a panel.
-        sin, cos = math.sin(angle + offset), math.cos(angle + offset)
-        slope = max(0.0, along * sin + above * cos)
-        bend = 3 * (abs(along) * cos + abs(above) * sin)
-        height = 2 * growth / (slope + math.sqrt(slope**2 + 4 * bend * growth) + 1e-300)
-        height = min(divergence, height)  # the spectrum itself grows by exp(h²/θ_div²)
+        height, slope, bend = _rise(angle + offset, divergence, along, above, growth)
         if not is_first:
             height = min(height, _MOST_RISE * previous.imag)
         vertex = complex(offset, height)
-        phase_per_length = (slope + bend * height) / 2 + 1 / divergence
+        # The spectrum falls off over a divergence, and away from the real axis it oscillates too.
+        phase_per_length = (slope + bend * height) / 2 + (1 + height / divergence) / divergence
         log_size = min(growth, slope * height) + 1
 
         if not is_first:
