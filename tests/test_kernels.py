@@ -18,6 +18,7 @@ from grazer.kernels import (
     lanes,
     layers,
     legendre,
+    profile,
     rays,
     resonant,
     slices,
@@ -130,11 +131,27 @@ def test_sliced_fields(is_p):
     chi = np.append(0, -3e-5 * rng.uniform(size=81) + 1e-6j * rng.uniform(size=81))
     edges = np.cumsum(rng.uniform(0, 12, 81) + 3000 * (np.arange(81) == 40)) - 30
     depths = np.sort([*rng.uniform(-200, 3900, 30), *edges[[0, 7, 7, 40, 80]], 100.0])
-    table, out = media_table(chi, edges, is_p), np.empty((2, depths.size, SINES.size), complex)
-    slices.sliced_fields(SINES, table, edges, depths, abs(SINES**2).max(), out, 0, SINES.size)
-    for found, component in zip(out, (layers.SCALAR, layers.SLOPE), strict=True):
+    table, found = media_table(chi, edges, is_p), np.empty((depths.size, SINES.size), complex)
+    inverse, radius = table[edges.searchsorted(depths, "right"), layers.WEIGHT], SINES[-1].real ** 2
+    for component in (layers.SCALAR, layers.ALONG_P, layers.SLOPE):
+        arguments = SINES, table, edges, component, depths, inverse, radius, found
+        slices.sliced_fields(*arguments, 0, SINES.size)
         expected = twins.mode_functions(SINES, table, edges, component, depths)
         assert_allclose(found, expected, atol=1e-11 * abs(expected).max(), rtol=0)
+
+
+def test_the_graded_profile_and_its_slices():
+    """A smooth interface among rough ones, and one so rough that it reaches through two layers."""
+    faces = np.array([0.0, 3, 3.5, 4, 30, 30, 60]), np.array([0.3, 0, 0.2, 2, 0.1, 0.5, 0])
+    values = noise(7).real + 1j * np.array([1.0, 0, 0, 2, 0, 1e-3, 1])
+    edges = np.union1d(np.linspace(-5, 65, 301), faces[0])
+    out = np.empty(edges.size, complex)
+    profile.mix(*faces, values, edges, out)
+    assert_allclose(out, twins.mix(*faces, values, edges), atol=1e-14, rtol=0)
+    out = np.empty(2 * (edges.size - 1), complex)
+    profile.slices(*faces, values, edges, out)
+    assert_allclose(out, twins.slices(*faces, values, edges), atol=1e-13, rtol=0)
+    assert out.imag.min() == 0
 
 
 def test_the_fourier_integral_is_exact_for_polynomials():
@@ -194,6 +211,20 @@ def test_peak_and_edges():
     assert chebyshev.edges_matter(bumps[:1], np.zeros(0), 0.0) == (False, False, False)
     assert chebyshev.edges_matter(bumps[1:], np.full(1, 2.0), 0.0) == (True, False, True)
     assert chebyshev.edges_matter(bumps[2:], np.zeros(0), 0.0) == (False, True, False)
+
+
+@pytest.mark.parametrize("error", [1e-3, 1e-5, 1e-7])
+@pytest.mark.parametrize("waists", [1, 3, 5, 20])
+def test_the_path_of_a_wide_beam_meets_its_aim_far_along_the_footprint(waists, error):
+    """Where it does not, every field is summed twice. The free beam is known in closed form."""
+    nodes, angle, divergence = np.empty((2, 512), complex), 3e-3, 3e-6
+    along = 2 * waists / (divergence * angle)
+    count = gaussian.path(angle, divergence, along, 0.0, error, nodes)
+    offsets, steps = nodes[:, :count]
+    across = np.linspace(-waists, waists, 41)[:, None]  # from the beam's axis
+    waves = np.exp(-((offsets / divergence) ** 2) - 2j * across * offsets / divergence)
+    field = waves @ steps / (divergence * np.sqrt(np.pi))
+    assert_allclose(field, np.exp(-(across[:, 0] ** 2)), atol=2 * error, rtol=0)
 
 
 @pytest.mark.parametrize("angle", [0.0, 1e-3, 2e-2])

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.interpolate import BarycentricInterpolator
+from scipy.special import ndtr
 
 from grazer.kernels.layers import CHI, THICKNESS, WEIGHT
 
@@ -37,6 +38,23 @@ def mode_functions(sines, table, edges, component, depths):
     slope = q * (down - up) * table[j, WEIGHT, None]
     along_p = (1 - sines**2) * (down + up) * table[j, WEIGHT, None] + sines * slope
     return (down + up, along_p, slope)[component] * np.exp(1j * sines * edges[0])
+
+
+def mix(depths, roughness, values, points):
+    below = points - depths[:, None]
+    own = np.where(roughness[:, None], ndtr(below / (roughness[:, None] + 1e-100)), below >= 0)
+    return np.diff(values, prepend=0) @ np.minimum.accumulate(own)
+
+
+def slices(depths, roughness, values, edges):
+    first, second = (
+        mix(depths, roughness, values, edges[:-1] + np.diff(edges) * (1 + node) / 2)
+        for node in np.polynomial.legendre.leggauss(2)[0]
+    )
+    mean, tilt = (first + second) / 2, (second - first) / np.sqrt(3)
+    mean.imag = np.maximum(mean.imag, 0)
+    tilt.imag = np.clip(tilt.imag, -mean.imag, mean.imag)
+    return np.column_stack([mean - tilt, mean + tilt]).ravel()
 
 
 def reflect_resonant(sines, table, edges, is_p, strengths, lines):

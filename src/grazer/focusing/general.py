@@ -59,9 +59,18 @@ def _sideways_sum(
     def sideways(x: RealArray, y: RealArray) -> Sideways:
         out = np.empty((len(lags), len(right), y.size, x.size), complex)
         for columns in batches(x.size, lags.size):
-            along = np.exp(-1j * lags[:, None, :, None] * x[columns])
-            for rows in batches(y.size, right.size):
-                out[:, :, rows, columns] = (right[:, None] * np.exp(1j * y[rows, None] * v)) @ along
+            along = np.exp(-1j * lags.T[:, :, None] * x[columns])  # [v, n, x]
+            # One large product is fastest. The phases in y join the smaller of its two factors.
+            for rows in batches(y.size, min(right.size, along.size)):
+                across = np.exp(1j * v[:, None] * y[rows])
+                if right.size <= along.size:
+                    joined = (right[:, None] * across.T).reshape(-1, v.size)
+                    part = joined @ along.reshape(v.size, -1)
+                else:
+                    joined = across[:, :, None, None] * along[:, None]
+                    part = right @ joined.reshape(v.size, -1)
+                part = part.reshape(len(right), -1, *along.shape[1:])
+                out[:, :, rows, columns] = part.transpose(2, 0, 1, 3)
         return Sideways(out.reshape(-1, y.size, x.size), np.zeros(x.size))
 
     return sideways

@@ -151,7 +151,7 @@ def solve(
     sine = steepest_sine(beam, aim)
     for _ in range(_MOST_ATTEMPTS):
         # 1. Choose slices, nodes and waves, and add the waves up.
-        media = media_for(stack, beam, 2 * aim)  # slices err by less than they aim at
+        media = media_for(stack, beam, aim)
         k, across = media.k, media.k * y
         interpolation_aim = _INTERPOLATION_SHARE * tol / assumed_bound
         depths = media.depth_axis(media.depth(z), sine, interpolation_aim / _LEBESGUE)

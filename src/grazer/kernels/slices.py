@@ -23,7 +23,7 @@ from grazer.kernels.lanes import (
     spread,
     store,
 )
-from grazer.kernels.layers import CHI, FLOOR, WEIGHT
+from grazer.kernels.layers import ALONG_P, CHI, FLOOR, SLOPE, WEIGHT
 from grazer.kernels.resonant import THIN, crossing, thin_crossing
 from grazer.kernels.vector_math import WIDTH
 
@@ -52,15 +52,17 @@ def sliced_fields(
     sines: ComplexArray,
     media: ComplexArray,
     edges: RealArray,
+    component: int,
     depths: RealArray,
+    inverse_permittivity: ComplexArray,
     radius: float,
     out: ComplexArray,
     start: int,
     stop: int,
 ) -> None:
-    """out[0] and out[1] become SCALAR and SLOPE at [depth, angle], for a unit wave at z = 0.
+    """out[depth, angle] becomes SCALAR, ALONG_P or SLOPE, for a unit wave at z = 0.
 
-    The depths ascend, and `radius` is the largest |sin²θ|. `out` may lack its second part.
+    The depths ascend, and `radius` is the largest |sin²θ|. Only ALONG_P reads 1/ε at each depth.
     """
     last, first = len(media) - 1, 0
     while first < len(depths) and depths[first] < edges[0]:
@@ -157,6 +159,8 @@ def sliced_fields(
                     field = field * fetch(work, (2 * step + 1) * WIDTH)
                 value = field if n < inner else field * exp_i(deepest * (depths[n] - edges[-1]))
                 slope = value * fetch(work, 2 * step * WIDTH)
+            if component == SLOPE:
+                value = slope
+            elif component == ALONG_P:
+                value = add_product(s * slope, (1.0 - square) * value, inverse_permittivity[n])
             store(out, n * len(sines) + head, count, value)
-            if len(out) > 1:
-                store(out, (len(depths) + n) * len(sines) + head, count, slope)

@@ -70,7 +70,7 @@ class Media:
         if self.is_rough and slicing is not None:
             profile.warn_of_overlap(self.faces)
             fastest = self.k * math.sqrt(abs(chi).max() + slicing[1] ** 2 + 1e-20)
-            jumps = self.k**2 * np.abs(np.diff(chi))[:: -1 if self.is_flipped else 1]
+            jumps = self.k**2 * abs(chi[1:] - chi[:-1])[:: -1 if self.is_flipped else 1]
             if resonant_chi is not None:
                 added = np.append(0.0, resonant_chi[profile.interfaces(layout).kinds])
                 jumps += self.k**2 * np.maximum(added[1:], added[:-1])
@@ -78,7 +78,7 @@ class Media:
             self._mesh = profile.mesh(self.faces, jumps, fastest, slicing[0])
             # Each step of the mesh is two slices.
             edges = np.repeat(self._mesh, 2)[:-1]
-            edges[1::2] += np.diff(self._mesh) / 2
+            edges[1::2] += (self._mesh[1:] - self._mesh[:-1]) / 2
             chi = self.per_medium(self.material_chi)
         if self.is_flipped:
             incident = chi[0].real
@@ -95,9 +95,11 @@ class Media:
         """A property given per material, for each medium."""
         values = self._with_substrate(values)
         inner = values[self.faces.kinds]
-        if self._mesh is not None:
-            inner = np.append(profile.slices(self.faces, values, self._mesh), inner[-1])
-        ordered = np.concatenate(([0j], inner))
+        if self._mesh is None:
+            ordered = np.concatenate(([0j], inner))
+        else:
+            slices = profile.slices(self.faces, values, self._mesh)
+            ordered = np.concatenate(([0j], slices, inner[-1:]))
         return ordered[::-1].copy() if self.is_flipped else ordered
 
     def lit_part(self, angles: RealArray) -> "Media":
@@ -154,17 +156,16 @@ class Media:
     def mode_functions(self, sines: ComplexArray, depths: RealArray) -> ComplexArray:
         """𝓔[depth, angle]: the electric field along the incident polarisation."""
         if self.is_p and self._mesh is not None:
+            inverse = self.inverse_permittivity(depths)
             if _pays_to_join_slices(self.edges, sines, depths):
-                scalar, slope = _through_slices(self.table, self.edges, sines, depths, parts=2)
-            else:
-                scalar, slope = (
-                    field_component(self.table, self.edges, sines, depths, one)
-                    for one in (layers.SCALAR, layers.SLOPE)
+                return _through_slices(
+                    self.table, self.edges, sines, depths, layers.ALONG_P, inverse
                 )
-            scalar *= 1 - sines**2
-            scalar *= self.inverse_permittivity(depths)[:, None]
-            slope *= sines
-            return np.asarray(np.add(scalar, slope, out=scalar))
+            scalar, slope = (
+                field_component(self.table, self.edges, sines, depths, one)
+                for one in (layers.SCALAR, layers.SLOPE)
+            )
+            return np.asarray((1 - sines**2) * inverse[:, None] * scalar + sines * slope)
         component = layers.ALONG_P if self.is_p else layers.SCALAR
         return field_component(self.table, self.edges, sines, depths, component)
 
@@ -188,17 +189,24 @@ def _pays_to_join_slices(edges: RealArray, sines: ComplexArray, depths: RealArra
 
 
 def _through_slices(
-    table: ComplexArray, edges: RealArray, sines: ComplexArray, depths: RealArray, parts: int
+    table: ComplexArray,
+    edges: RealArray,
+    sines: ComplexArray,
+    depths: RealArray,
+    component: int,
+    inverse: ComplexArray,
 ) -> ComplexArray:
-    """[SCALAR and, if wanted, SLOPE; depth; angle]."""
+    """[depth, angle]. `inverse` is 1/ε at each depth, which only `layers.ALONG_P` reads."""
     from grazer.kernels.slices import sliced_fields
 
     order = None if (depths[1:] >= depths[:-1]).all() else depths.argsort()
-    out, radius = np.empty((parts, depths.size, sines.size), complex), abs(sines).max() ** 2 + 1e-12
+    if order is not None:
+        depths, inverse = depths[order], inverse[order]
+    out, radius = np.empty((depths.size, sines.size), complex), abs(sines).max() ** 2 + 1e-12
     seconds = SECONDS_PER_WAVE * sines.size * (depths.size + len(table) / 20)
-    ascending = depths if order is None else depths[order]
-    in_parts(sliced_fields, sines.size, seconds, sines, table, edges, ascending, radius, out)
-    return out if order is None else out.take(order.argsort(), axis=1)
+    arguments = sines, table, edges, component, depths, inverse, radius, out
+    in_parts(sliced_fields, sines.size, seconds, *arguments)
+    return out if order is None else out.take(order.argsort(), axis=0)
 
 
 def field_component(
@@ -206,8 +214,9 @@ def field_component(
 ) -> ComplexArray:
     """[depth, angle] of `layers.SCALAR`, `ALONG_P` or `SLOPE`, for a unit wave at z = 0."""
     if component != layers.ALONG_P and _pays_to_join_slices(edges, sines, depths):
-        parts = 1 if component == layers.SCALAR else 2
-        return np.asarray(_through_slices(table, edges, sines, depths, parts)[-1])
+        return _through_slices(
+            table, edges, sines, depths, component, np.ones(depths.size, complex)
+        )
     out = np.empty((depths.size, sines.size), complex)
     seconds = SECONDS_PER_WAVE * sines.size * (depths.size + len(table))
     arguments = sines, table, edges, component, depths, edges.searchsorted(depths, "right"), out

@@ -14,19 +14,24 @@ _MOST_NODES = 5_000_000
 _MANY_PROBES = 200
 
 
+def _norm(values: ComplexArray) -> RealArray:
+    """|values|², without the slow root of `abs`."""
+    return values.real**2 + values.imag**2
+
+
 def intensity_integrals(media: Media, sines: ComplexArray, waves: ComplexArray) -> RealArray:
     """∫|E|² dz through each inner medium, (medium, angle), from `media.amplitudes`."""
     q, down, up = waves[:, 1:-1]
     thickness = media.table[1:-1, THICKNESS, None].real
     decay = np.maximum(q.imag * thickness, 1e-300)
-    separate = (abs(down) ** 2 + abs(up) ** 2) * -np.expm1(-2 * decay) / (2 * decay)
-    interference = (
-        2 * (down * up.conj()).real * np.exp(-decay) * np.sinc(q.real * thickness / math.pi)
-    )
+    turn, lost = np.maximum(abs(q.real) * thickness, 1e-300), -np.expm1(-decay)
+    separate = (_norm(down) + _norm(up)) * lost * (1 - lost / 2) / decay
+    overlap = down.real * up.real + down.imag * up.imag
+    interference = 2 * overlap * (1 - lost) * np.sin(turn) / turn
     if not media.is_p:
         return np.asarray(thickness * (separate + interference))
     normal = (1 - sines.real**2) * (separate + interference)
-    along = abs(q) ** 2 * (separate - interference)
+    along = _norm(q) * (separate - interference)
     return np.asarray(thickness * (normal + along) * abs(media.table[1:-1, WEIGHT, None]) ** 2)
 
 

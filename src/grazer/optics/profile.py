@@ -6,6 +6,7 @@ through a thin layer. Each step of the mesh becomes two slices whose indices mak
 fourth-order Magnus step.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -15,9 +16,10 @@ from grazer._base.arrays import Array, ComplexArray, IndexArray, RealArray
 from grazer._base.constants import MAX_SLICES
 from grazer._base.messages import warn
 from grazer.errors import ConvergenceError
+from grazer.kernels import profile as kernels
+from grazer.kernels.profile import TAIL
 from grazer.sample.layout import Layout
 
-TAIL = 8.5  # Φ(−8.5) is below double precision
 _WIDENING = 2.5  # the mesh's edges are quantiles of a normal distribution this many σ wide
 
 
@@ -40,11 +42,17 @@ def interfaces(layout: Layout) -> Interfaces:
     return Interfaces(layout.depths[numbers], layout.roughness[numbers], layout.kinds[numbers])
 
 
+def _are_apart(faces: Interfaces, reach: float) -> bool:
+    """Whether each layer is thicker than `reach` times any difference in roughness."""
+    contrast = faces.roughness.max() - faces.roughness.min()
+    return bool(contrast == 0 or (faces.depths[1:] - faces.depths[:-1]).min() > reach * contrast)
+
+
 def crossings(faces: Interfaces, reach: float = 6.5) -> list[float]:
     """The depths where the minimum switches from one interface to another, within `reach` σ."""
     found = []
     depths, widths = faces.depths, faces.roughness
-    if widths.min() == widths.max():
+    if _are_apart(faces, reach):
         return []
     for gap in range(1, depths.size):
         distance = depths[gap:] - depths[:-gap]
@@ -56,13 +64,20 @@ def crossings(faces: Interfaces, reach: float = 6.5) -> list[float]:
     return found
 
 
+@functools.lru_cache(maxsize=256)
+def _quantiles(steps: int, error: float) -> RealArray:
+    """The edges of so many steps across one interface, in units of its σ."""
+    from scipy.special import ndtr, ndtri
+
+    tail = ndtr(-min(TAIL, math.sqrt(2 * math.log(30 / error))) / _WIDENING)
+    return np.asarray(_WIDENING * ndtri(tail + np.arange(steps + 1) * ((1 - 2 * tail) / steps)))
+
+
 def mesh(faces: Interfaces, steps: RealArray, fastest: float, error: float) -> RealArray:
     """The edges of the Magnus steps. `steps` is |Δ(k²χ)| at each interface.
 
     `fastest` is the largest normal wavenumber, in 1/m; no step spans over half a radian of it.
     """
-    from scipy.special import ndtr, ndtri
-
     rough = faces.roughness > 0
     # The floors keep a mesh on interfaces with little or no contrast; 1/m² only avoids 0.
     widths, steps = faces.roughness[rough], np.maximum(steps[rough], 1e-3 * steps.max() + 1.0)
@@ -75,54 +90,33 @@ def mesh(faces: Interfaces, steps: RealArray, fastest: float, error: float) -> R
             f"The rough interfaces would need {2 * counts.sum():.2g} slices at this tolerance; "
             f"the limit is {MAX_SLICES:.0e}. Raise tol, or make the deep interfaces smooth."
         )
-    tail = ndtr(-min(TAIL, math.sqrt(2 * math.log(30 / error))) / _WIDENING)
-    shapes = {
-        n: _WIDENING * ndtri(tail + np.arange(n + 1) * ((1 - 2 * tail) / n))
-        for n in set(counts.tolist())
-    }
     zones = [
-        z + width * shapes[n]
-        for z, width, n in zip(faces.depths[rough], widths, counts, strict=True)
+        z + width * _quantiles(count, error)
+        for z, width, count in zip(faces.depths[rough], widths, counts.tolist(), strict=True)
     ]
-    return np.unique(
-        np.concatenate([*zones, faces.depths[~rough], faces.depths[-1:], crossings(faces)])
-    )
+    edges = np.concatenate([*zones, faces.depths[~rough], faces.depths[-1:], crossings(faces)])
+    edges.sort()
+    return edges[np.concatenate(([True], edges[1:] > edges[:-1]))]
 
 
 def mix(faces: Interfaces, values: Array, points: RealArray) -> Array:
     """A property with `values` per material, and 0 in vacuum, at ascending `points`."""
-    from scipy.special import ndtr
-
-    jumps = np.diff(values[faces.kinds], prepend=0)
-    lows = np.maximum.accumulate(np.searchsorted(points, faces.depths - TAIL * faces.roughness))
-    highs = np.maximum.accumulate(np.searchsorted(points, faces.depths + TAIL * faces.roughness))
-    share = np.ones(points.size)
-    # Below its zone, an interface has made its whole jump.
-    passed = np.searchsorted(highs, np.arange(points.size), "right")
-    total = np.append(0, values[faces.kinds])[passed]
-    for depth, width, jump, low, high in zip(
-        faces.depths, faces.roughness, jumps, lows, highs, strict=True
-    ):
-        if width > 0:
-            share[low:high] = np.minimum(share[low:high], ndtr((points[low:high] - depth) / width))
-        total[low:high] += jump * share[low:high]
-    return np.asarray(total)
+    out, below = np.empty(points.size, complex), values[faces.kinds] + 0j
+    kernels.mix(faces.depths, faces.roughness, below, np.ascontiguousarray(points), out)
+    return out if np.iscomplexobj(values) else out.real
 
 
 def slices(faces: Interfaces, values: Array, edges: RealArray) -> ComplexArray:
     """A property in each half of each step."""
-    gauss = 0.5 + np.array([-0.5, 0.5]) / math.sqrt(3)
-    points = (edges[:-1, None] + np.diff(edges)[:, None] * gauss).ravel()
-    first, second = mix(faces, values + 0j, points).reshape(-1, 2).T
-    mean, tilt = (first + second) / 2, (second - first) / math.sqrt(3)
-    # The tilt extrapolates, and must not turn loss into gain.
-    mean.imag = np.maximum(mean.imag, 0)
-    tilt.imag = np.clip(tilt.imag, -mean.imag, mean.imag)
-    return np.column_stack([mean - tilt, mean + tilt]).ravel()
+    out = np.empty(2 * (edges.size - 1), complex)
+    kernels.slices(faces.depths, faces.roughness, values[faces.kinds] + 0j, edges, out)
+    return out
 
 
 def warn_of_overlap(faces: Interfaces) -> None:
     """Where one interface is much rougher than the next, the minimum adds to the layer between."""
+    if _are_apart(faces, 3):
+        return
     contrasts, thickness = abs(np.diff(faces.roughness)), np.diff(faces.depths)
     for contrast, own in set(
         zip(contrasts[thickness < 3 * contrasts], thickness[thickness < 3 * contrasts], strict=True)

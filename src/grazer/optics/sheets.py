@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from grazer._base.arrays import ComplexArray, IndexArray, RealArray
+from grazer.kernels.profile import TAIL
 from grazer.numerics.batches import batches
 from grazer.numerics.panels import gauss_panels, gauss_rule_for
 from grazer.optics.media import Media
-from grazer.optics.profile import TAIL
 from grazer.optics.source import scalar_green
 from grazer.sample.layout import Layout
 
