@@ -78,7 +78,8 @@ class DelayedResponse:
         tabulated: dict[float, ComplexArray] = {}  # by each panel's first node
 
         def worst_error(detunings: RealArray) -> RealArray:
-            rest = spectrum(detunings) - self._prompt - self._residue / (detunings - self._pole)
+            tail = self._residue * (1 / (detunings - self._pole))  # products are the quicker
+            rest = spectrum(detunings) - self._prompt - tail
             firsts = detunings[:: panels.ORDER].tolist()
             tabulated.update(zip(firsts, panels.by_panel(rest).swapaxes(0, 1), strict=True))
             missed = np.sqrt(self.summed(panels.unresolved(rest))).max(axis=0)

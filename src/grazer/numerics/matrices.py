@@ -41,5 +41,6 @@ def leading_directions(columns: ComplexArray, error: float) -> ComplexArray:
     """Orthonormal columns that hold each of these to within `error`, by pivoted QR."""
     from scipy.linalg import qr
 
-    basis, triangle, _ = qr(columns, mode="economic", pivoting=True, check_finite=False)
-    return np.asarray(basis[:, : max(1, (abs(triangle.diagonal()) > error).sum())])
+    triangle, order = qr(columns, mode="r", pivoting=True, check_finite=False)
+    rank = max(1, (abs(triangle.diagonal()) > error).sum())
+    return np.asarray(qr(columns[:, order[:rank]], mode="economic", check_finite=False)[0])

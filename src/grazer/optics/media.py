@@ -17,6 +17,7 @@ from grazer.sample.layout import Layout
 from grazer.sample.material import optical_constants
 
 _DARK = 1e-8  # what comes back from there is the square of it
+_SURELY_ABSORBED = 30  # powers of e in amplitude, well past _DARK
 Depth = TypeVar("Depth", float, RealArray)
 _FEWEST_SLICES = 60  # empirical: fewer are as quickly crossed one by one
 SECONDS_PER_WAVE = 5e-9  # one medium or depth at one angle; only decides on threads
@@ -70,7 +71,7 @@ class Media:
         if self.is_rough and slicing is not None:
             profile.warn_of_overlap(self.faces)
             fastest = self.k * math.sqrt(abs(chi).max() + slicing[1] ** 2 + 1e-20)
-            jumps = self.k**2 * abs(chi[1:] - chi[:-1])[:: -1 if self.is_flipped else 1]
+            jumps = self.k**2 * np.abs(chi[1:] - chi[:-1])[:: -1 if self.is_flipped else 1]
             if resonant_chi is not None:
                 added = np.append(0.0, resonant_chi[profile.interfaces(layout).kinds])
                 jumps += self.k**2 * np.maximum(added[1:], added[:-1])
@@ -111,15 +112,22 @@ class Media:
         )
         if len(self.table) < 100 or absorbed[-1] < 4:
             return self
-        probes = self.edges[:: 1 + self.edges.size // 200]
-        sizes = abs(field_component(self.table, self.edges, sines, probes, layers.SCALAR)).max(
-            axis=1
-        )
-        dark = probes[min(np.flatnonzero(sizes > _DARK).max(initial=0) + 1, probes.size - 1)]
-        count = max(int(self.edges.searchsorted(dark)), int(absorbed.searchsorted(4))) + 1
+        # Where the field has its nodes in the absorber, light may pass the first guess.
+        for part in (self._top(int(absorbed.searchsorted(_SURELY_ABSORBED)) + 1), self):
+            probes = part.edges[:: 1 + part.edges.size // 200]
+            field = field_component(part.table, part.edges, sines, probes, layers.SCALAR)
+            last_lit = np.flatnonzero(abs(field).max(axis=1) > _DARK).max(initial=0)
+            if last_lit < 0.9 * probes.size or part.edges.size == self.edges.size:
+                break
+        dark = probes[min(last_lit + 1, probes.size - 1)]
+        return self._top(max(int(self.edges.searchsorted(dark)), int(absorbed.searchsorted(4))) + 1)
+
+    def _top(self, count: int) -> "Media":
+        """Down to so many edges. The medium below the last becomes the substrate."""
         part = copy.copy(self)
         part.edges = self.edges[:count]
-        part.table = media_table(chi[: part.edges.size + 1].copy(), part.edges, self.is_p)
+        chi = self.table[: part.edges.size + 1, CHI].copy()
+        part.table = media_table(chi, part.edges, self.is_p)
         return part
 
     @property

@@ -27,9 +27,17 @@ _LEAST_DIP = 1e-9  # relative; shallower ones are rounding
 _LEAST_RESONANCE = 2  # how many times the stored intensity must exceed that of its valleys
 _LEAST_CONTRAST = 1e-6  # in χ, relative to the largest: less is no interface
 _THINNEST_MEDIUM = 1e-3  # in χ, relative to the largest: less is as good as the ambient
+_CACHED = 25_000  # waves in layers, whose arrays stay in the cache
 _ZOOMS, _ZOOM_POINTS = 5, 65  # each zoom narrows a bracket 32-fold
 
 Height = Callable[[RealArray], RealArray]  # of the angle
+
+
+class _Curve(NamedTuple):
+    """What a mode is a peak of."""
+
+    height: Height
+    on_mesh: RealArray  # at the mesh's angles, or at the first of them
 
 
 class _Peak(NamedTuple):
@@ -67,7 +75,7 @@ def _is_confined(media: Media, peak: _Peak) -> bool:
 def _stored(media: Media, angles: RealArray) -> RealArray:
     """∫|E|² dz through all layers, at each angle."""
     sines, inside = sines_of(angles), _below_the_surface(media)
-    parts = [sines[part] for part in batches(sines.size, 8 * len(media.table))]
+    parts = [sines[part] for part in batches(sines.size, min(len(media.table), 3000), _CACHED)]
     return np.concatenate(
         [intensity_integrals(media, s, media.amplitudes(s))[inside].sum(0) for s in parts]
     )
@@ -115,20 +123,26 @@ def _crossing(height: Height, path: RealArray, level: float) -> float:
     return float(path.mean())
 
 
-def _angle_and_width(height: Height, angles: RealArray, peak: _Peak) -> tuple[float, float]:
+def _angle_and_width(curve: _Curve, angles: RealArray, peak: _Peak) -> tuple[float, float]:
     """The width is taken halfway between the top and the higher of its two valleys."""
+    height, known = curve.height, angles[: curve.on_mesh.size]
     top = _polish(height, angles, peak.at)
     left, right = (_polish(lambda trial: -height(trial), angles, one) for one in peak.valleys)
     at_top, *at_valleys = height(np.array([top, left, right]))
-    half = (at_top + max(at_valleys)) / 2
-    low = _crossing(height, np.r_[top, angles[(left < angles) & (angles < top)][::-1], left], half)
-    high = _crossing(height, np.r_[top, angles[(top < angles) & (angles < right)], right], half)
-    return top, high - low
+    half, crossings = (at_top + max(at_valleys)) / 2, []
+    for valley, outwards in ((left, -1), (right, 1)):
+        low, high = sorted((top, valley))
+        between = np.flatnonzero((low < known) & (known < high))[::outwards]
+        # The mesh tells where to look, with a point to spare on either side.
+        first = int(np.r_[False, curve.on_mesh[between] <= half, True].argmax())
+        path = np.r_[top, known[between], valley][max(first - 2, 0) : first + 2]
+        crossings.append(_crossing(height, path, half))
+    return top, crossings[1] - crossings[0]
 
 
 def _on_mesh(
     media: Media, angles: RealArray, reflected: RealArray, kept: RealArray
-) -> list[tuple[_Peak, Height]]:
+) -> list[tuple[_Peak, _Curve]]:
     """The modes within a mesh that resolves them, each with the curve that it is a peak of.
 
     `kept` is the stored intensity at the first of the angles.
@@ -141,12 +155,12 @@ def _on_mesh(
         return _stored(media, trial)
 
     dips = _peaks(angles, -reflected, lambda top, base: top - base > -_LEAST_DIP * base)
-    found: list[tuple[_Peak, Height]] = [(dip, darkness) for dip in dips]
+    found = [(dip, _Curve(darkness, -reflected)) for dip in dips]
     for peak in _peaks(angles[: kept.size], kept, lambda top, base: top > _LEAST_RESONANCE * base):
         # A dip within one more width on either side is the same mode.
         low, high = 2 * peak.low - peak.high, 2 * peak.high - peak.low
         if _is_confined(media, peak) and not any(low < angles[dip.at] < high for dip in dips):
-            found.append((peak, stored))
+            found.append((peak, _Curve(stored, kept)))
     return sorted(found, key=lambda one: one[0].at)
 
 
@@ -162,7 +176,7 @@ def find(stack: Stack, energy: float, count: int, polarization: str, side: str) 
     # A thick guide has thousands of modes, so the search goes up in steps and stops early.
     # The sizes of the steps are empirical, and set only the cost.
     low, step, mesh = 0.0, min(critical / 2 + fringe, 200 * fringe), np.empty(0)
-    found: list[tuple[_Peak, Height]] = []
+    found: list[tuple[_Peak, _Curve]] = []
     reflected = kept = mesh
     while _has_a_film(sharp) and low < limit and len(found) <= count:
         start = panels.even(low, min(limit, low + step), 8)
@@ -173,7 +187,7 @@ def find(stack: Stack, energy: float, count: int, polarization: str, side: str) 
             kept = np.append(kept, _stored(lit, confined))
         found = _on_mesh(lit, mesh, reflected, kept)
         low, step = low + step, step * 1.3
-    measured = [_angle_and_width(height, mesh, peak) for peak, height in found[:count]]
+    measured = [_angle_and_width(curve, mesh, peak) for peak, curve in found[:count]]
     angles, widths = np.array(measured).reshape(-1, 2).T.copy()
     result = xr.Dataset(
         {
