@@ -56,3 +56,60 @@ def test_widths_are_those_of_a_dense_scan():
             steps += np.interp(half, side[past - 1 : past + 1], [past - 1, past])
         assert found.width.sel(mode=mode).item() == approx(steps * angles[1], rel=1e-5)
     assert found.width[0].item() == approx(0.05967 * mrad, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("stack", "count"),
+    [
+        ("200 x (Pt 3 nm / C 19 nm) / Si", 6),
+        ("200 x (Pt 3 nm / C 12 nm) / Si", 4),
+        ("200 x (Pt 3 nm / C 20 nm) / Si", 7),
+        ("1000 x (Pt 1.5 nm / C 6 nm) / Si", 3),
+        ("60 x (Pt 3 nm rough 0.3 nm / C 12 nm rough 0.3 nm) / Si", 5),
+    ],
+)
+def test_modes_go_on_where_absorption_damps_the_fringes(stack, count):
+    """Against the dips of a plainly sampled curve, past twice the critical angle."""
+    found = gz.modes(stack, ENERGY, count)
+    angles = np.linspace(0.1 * mrad, 20 * mrad, 40_000)
+    curve = gz.reflectivity(stack, ENERGY, angles, roughness="profile", tol=1e-4).values
+    turns = np.diff(np.sign(np.diff(curve)))
+    dips, tops = np.flatnonzero(turns > 0) + 1, np.flatnonzero(turns < 0) + 1
+    assert found.angle.values == approx(angles[dips[:count]], rel=3e-4)
+    dip = dips[count - 1]
+    left, right = tops[tops < dip][-1], tops[tops > dip][0]
+    inside = curve[left:right] < (curve[dip] + min(curve[left], curve[right])) / 2
+    assert found.width.values[-1] == approx(inside.sum() * (angles[1] - angles[0]), rel=0.02)
+
+
+@pytest.mark.parametrize("cap", [19e-9, 20e-9, 25e-9])
+def test_rounding_in_a_lossless_guide_makes_no_mode(cap):
+    """Its width falls as the square of the evanescent wave in the cap."""
+
+    def modes(cap):
+        wall, core = (gz.Material.from_index(delta, 0) for delta in (1.6e-5, 2e-6))
+        return gz.modes(gz.Stack([gz.Layer(wall, cap), gz.Layer(core, 20e-9)], wall), ENERGY, 2)
+
+    thin, thick = modes(15e-9), modes(cap)
+    decay = 2 * np.pi / 0.860254e-10 * np.sqrt(3.2e-5 - thin.angle.values**2)
+    assert thick.angle.values == approx(thin.angle.values, rel=1e-4)
+    expected = thin.width.values * np.exp(-2 * decay * (cap - 15e-9))
+    assert thick.width.values == approx(expected, rel=0.01)
+
+
+def test_a_mode_too_narrow_for_doubles_is_refused_in_its_own_words():
+    wall, core = (gz.Material.from_index(delta, 0) for delta in (1.6e-5, 2e-6))
+    with pytest.raises(gz.ConvergenceError, match="some absorption"):
+        gz.modes(gz.Stack([gz.Layer(wall, 40e-9), gz.Layer(core, 20e-9)], wall), ENERGY, 2)
+
+
+@pytest.mark.parametrize("stack", ["W 3.6 nm / Si 18 nm / Si", "Pt 1.5 nm / Si 11 nm / Si"])
+def test_a_buried_face_without_contrast_changes_no_mode(stack):
+    found, plain = (gz.modes(one, ENERGY, 2) for one in (stack, stack.split("/")[0] + "/ Si"))
+    assert found.angle.values == approx(plain.angle.values, rel=1e-7)
+    assert found.width.values == approx(plain.width.values, rel=1e-6)
+
+
+def test_the_search_ends_under_a_wafer_and_says_where():
+    with pytest.raises(gz.InputError, match=r"has 0 modes below [\d.]+ mrad"):
+        gz.modes("Si 500 um / Pt 2 nm / Si", ENERGY, 1)
