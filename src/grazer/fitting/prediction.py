@@ -14,9 +14,17 @@ from grazer.decay.bragg import named_angle
 from grazer.decay.detector import is_resolvable
 from grazer.decay.time_spectra import time_spectrum
 from grazer.errors import InputError
-from grazer.excitation.dose import WARMING, absorbed_power, layer_doses, spread_dose, warn_of_damage
+from grazer.excitation.dose import (
+    CAVEAT,
+    WARMING,
+    absorbed_power,
+    layer_doses,
+    spread_dose,
+    warn_of_damage,
+)
 from grazer.excitation.excite import Excitation
-from grazer.excitation.warming import warming, warn_of_warming
+from grazer.excitation.validity import warn_if_dose_is_off
+from grazer.excitation.warming import warming, warming_assumption, warn_of_warming
 from grazer.focusing.budget import power_budget
 from grazer.focusing.enhancement import enhancement
 from grazer.focusing.field import beam_assumptions, checked_geometry
@@ -68,6 +76,7 @@ def _figures(
 def _damage(stack: Stack, beam: Beam, pulse: AnyPulse) -> dict[str, xr.Variable]:
     """Of the best fit alone: these are too rough for error bars."""
     doses = layer_doses(stack, beam, pulse, 1e-3)
+    warn_if_dose_is_off(stack, beam, pulse, doses.peaks.z)
     warn_of_damage(peak := float(doses.per_layer.max()))
     found = {
         "peak_dose": variable(peak, "J", "peak energy per atom"),
@@ -123,6 +132,7 @@ def predicted(
     beam = moved(beam, angle=rows[0]["angle"])
     if pulse is not None:
         variables |= _damage(best, beam, pulse)
+        assumed += [CAVEAT] + [warming_assumption(best)] * ("warming" in variables)
     inputs = {"stack": best, "beam": beam, "pulse": pulse, "named_angle": angle, "layer": layer}
     return finish(
         xr.Dataset(variables),
