@@ -108,3 +108,8 @@ def dataset(variables: Mapping[str, xr.Variable], coords: Mapping[str, xr.Variab
             index = indexes[name] = PandasIndex(points, name, one.dtype, fastpath=True)
             named.update(index.create_variables({name: one}))
     return xr.Dataset(variables, xr.Coordinates(named, indexes))
+
+
+def squared_size(values: Array) -> RealArray:
+    """|values|², without the slow root of `abs`."""
+    return np.asarray(values.real**2 + values.imag**2)

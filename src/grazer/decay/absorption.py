@@ -19,6 +19,7 @@ from grazer.decay.losses import FATES, fates
 from grazer.decay.spectra import checked_detunings, over_angles
 from grazer.light.beam import Beam
 from grazer.light.pulse import AnyPulse, timing_of
+from grazer.numerics import panels
 from grazer.numerics.batches import batches
 from grazer.optics.plane import ROUNDING
 from grazer.sample.recoil import finds_nuclei_at_rest
@@ -74,7 +75,7 @@ def _absorbed_of_pulse(lit: Illumination, pulse: AnyPulse) -> RealArray:
     around = carrier + width * np.array([-30, -4, -2, -1, 0, 1, 2, 4, 30])
     reach = min(3e5 + abs(lit.poles).max(), 0.2 * lit.line.energy / lit.line.width)
     edges = np.unique(np.clip(np.clip(np.append(around, lines), *around[[0, -1]]), -reach, reach))
-    return drive.photons * integral(photons, np.column_stack([edges[:-1], edges[1:]]), 1e-4)
+    return drive.photons * integral(photons, panels.between(edges), 1e-4)
 
 
 def yield_assumption(line: Transition, fluorescence_yield: float | None) -> str:

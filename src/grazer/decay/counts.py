@@ -132,7 +132,7 @@ class Counts:
         around = carrier + width * np.concatenate([-steps, steps])
         lines = self._response.panels.ravel()
         edges = np.unique(np.clip(np.append(around, lines), around.min(), around.max()))
-        first = np.column_stack([edges[:-1], edges[1:]])
+        first = panels.between(edges)
         return drive.photons * integral(photons, first, max(self._lit.tol, 1e-7))
 
     @functools.cached_property

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from grazer._base.arrays import Array, ComplexArray, RealArray
+from grazer._base.arrays import Array, ComplexArray, RealArray, squared_size
 from grazer.errors import ConvergenceError
 from grazer.numerics import panels
 from grazer.numerics.batches import batches
@@ -44,7 +44,7 @@ def first_panels(poles: ComplexArray) -> RealArray:
     low, high = np.round([poles.real.min(), poles.real.max()])
     among = np.linspace(low, high, 2 ** min(5, math.ceil(math.log2(1 + extent / 8))) + 1)[1:-1]
     edges = np.concatenate([low - steps[::-1], among, high + steps])
-    return np.column_stack([edges[:-1], edges[1:]])
+    return panels.between(edges)
 
 
 class DelayedResponse:
@@ -95,7 +95,7 @@ class DelayedResponse:
 
     def summed(self, amplitudes: Array) -> RealArray:
         """Intensities [group, ...] from amplitudes[wave, ...]."""
-        squares = amplitudes.real**2 + amplitudes.imag**2
+        squares = squared_size(amplitudes)
         return np.asarray(squares.reshape(self._groups, -1, *squares.shape[1:]).sum(axis=1))
 
     def _at(self, times: RealArray) -> ComplexArray:

@@ -175,7 +175,7 @@ class Histogram:
         near = self._sigma * np.array([2, _REACH])
         edges = np.append(self._table[0], [start, stop, *near, *(self.gap - near)])
         edges = np.unique(np.clip(edges, start, stop))
-        rule = np.column_stack([edges[:-1], edges[1:]])
+        rule = panels.between(edges)
         return np.asarray(self.at(panels.nodes(rule)) @ panels.weights(rule))
 
     def warn_of_prompt_leak(self, prompt_rate: RealArray, count_rate: RealArray) -> None:

@@ -76,7 +76,7 @@ def transmitted(foils: Foils, detunings: RealArray, source: Source | None) -> Re
         raise InputError("The source is too narrow for this range of detunings. Leave it out.")
     tail = step * 2.0 ** np.arange(40)
     edges = np.concatenate([low - tail[::-1], np.linspace(low, high, count + 1), high + tail])
-    rule = np.column_stack([edges[:-1], edges[1:]])
+    rule = panels.between(edges)
     nodes, far = panels.nodes(rule), foils.detected(np.array([math.inf]))[0]
     change = (foils.detected(nodes) - far) * panels.weights(rule) * width / math.tau
     parts = [detunings[part, None] for part in batches(detunings.size, nodes.size)]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from grazer._base import quantity as q
-from grazer._base.arrays import Axis, RealArray, axis
+from grazer._base.arrays import Axis, RealArray, axis, squared_size
 from grazer._base.blas import one_blas_thread
 from grazer._base.messages import collecting, warn
 from grazer.decay.reflection import Geometry, sliced_to
@@ -144,7 +144,7 @@ class Illumination:
     ) -> RealArray:
         """The detected share of each plane wave's power, at [angle, detuning]."""
         r = self.sample.at_the_top(self.channels, angles, detunings, is_dispersive)
-        return np.asarray(functools.reduce(np.add, (one.real**2 + one.imag**2 for one in r)))
+        return np.asarray(functools.reduce(np.add, (squared_size(one) for one in r)))
 
     @one_blas_thread()
     def beam_rule(self, detunings: RealArray, is_dispersive: bool = False) -> "BeamRule":

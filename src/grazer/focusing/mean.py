@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from grazer._base import quantity as q
-from grazer._base.arrays import Array, RealArray, axis, check_size, labelled
+from grazer._base.arrays import Array, RealArray, axis, check_size, labelled, squared_size
 from grazer._base.progress import Report, may_take_long, progress_bar
 from grazer._base.results import finish
 from grazer.errors import ConvergenceError
@@ -37,7 +37,7 @@ def _intensity_of_parts(
         # The parts' errors add as a vector's components do.
         aim = min(_LOOSEST, tol / 2 * math.sqrt(0.5 + 0.5 / (weight * len(parts))))
         field, error = synthesis.envelope(stack, as_part(beam, own, tilt), x, y, z, aim)
-        intensity = weight * (field.real**2 + field.imag**2)
+        intensity = weight * squared_size(field)
         total = intensity if total is None else total + intensity
         variance += weight * error**2
     return total, math.sqrt(variance)

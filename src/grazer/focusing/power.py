@@ -32,7 +32,7 @@ def power_panels(media: Media, beam: Beam, error: float) -> RealArray:
     if breaks := spot_of(beam).breaks:  # halving could miss one next to a panel's end
         inner = np.clip(beam.angle + np.arcsin(np.array(breaks) / media.k), low, high)
         edges = np.unique(np.append(start, inner))
-        start = np.column_stack([edges[:-1], edges[1:]])
+        start = panels.between(edges)
     return resolving_panels(media, start, error, angular_density(beam, media.k))
 
 

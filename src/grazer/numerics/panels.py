@@ -87,15 +87,19 @@ class FourierIntegral:
         return out
 
 
-def even(low: float, high: float, count: int) -> RealArray:
-    edges = np.linspace(low, high, count + 1)
+def between(edges: RealArray) -> RealArray:
+    """The panels from each of these ascending edges to the next."""
     return np.column_stack([edges[:-1], edges[1:]])
+
+
+def even(low: float, high: float, count: int) -> RealArray:
+    return between(np.linspace(low, high, count + 1))
 
 
 def graded(start: float, stop: float) -> RealArray:
     """Seven panels, each four times as long as the one before: for what decays from `start`."""
     edges = np.append(start, start + (stop - start) * 4.0 ** np.arange(-6, 1))
-    return np.column_stack([edges[:-1], edges[1:]])
+    return between(edges)
 
 
 def divided(panels: RealArray, counts: IndexArray) -> RealArray:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from grazer._base.arrays import RealArray
 from grazer.kernels.layers import CHI, THICKNESS
+from grazer.kernels.vector_math import WIDTH
 from grazer.numerics.batches import batches
 from grazer.optics.media import Media, sines_of
 from grazer.optics.plane import reflect
@@ -61,7 +62,11 @@ def _is_confined(media: Media, peak: Peak) -> bool:
 def stored_intensity(media: Media, angles: RealArray) -> RealArray:
     """∫|E|² dz through all layers, at each angle."""
     sines, inside = sines_of(angles), _below_the_surface(media)
-    parts = [sines[part] for part in batches(sines.size, min(len(media.table), 3000), _CACHED)]
+    # However deep the stack, a part fills the kernel's lanes.
+    parts = [
+        sines[part]
+        for part in batches(sines.size, min(len(media.table), _CACHED // WIDTH), _CACHED)
+    ]
     return np.concatenate(
         [intensity_integrals(media, s, media.amplitudes(s))[inside].sum(0) for s in parts]
     )

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from grazer._base.arrays import ComplexArray, RealArray
+from grazer._base.arrays import ComplexArray, RealArray, squared_size
 from grazer.kernels.layers import CHI, THICKNESS, WEIGHT
 from grazer.numerics import panels
 from grazer.optics.media import Media, sines_of
@@ -14,24 +14,19 @@ _MOST_NODES = 5_000_000
 _MANY_PROBES = 200
 
 
-def _norm(values: ComplexArray) -> RealArray:
-    """|values|², without the slow root of `abs`."""
-    return values.real**2 + values.imag**2
-
-
 def intensity_integrals(media: Media, sines: ComplexArray, waves: ComplexArray) -> RealArray:
     """∫|E|² dz through each inner medium, (medium, angle), from `media.amplitudes`."""
     q, down, up = waves[:, 1:-1]
     thickness = media.table[1:-1, THICKNESS, None].real
     decay = np.maximum(q.imag * thickness, 1e-300)
     turn, lost = np.maximum(abs(q.real) * thickness, 1e-300), -np.expm1(-decay)
-    separate = (_norm(down) + _norm(up)) * lost * (1 - lost / 2) / decay
+    separate = (squared_size(down) + squared_size(up)) * lost * (1 - lost / 2) / decay
     overlap = down.real * up.real + down.imag * up.imag
     interference = 2 * overlap * (1 - lost) * np.sin(turn) / turn
     if not media.is_p:
         return np.asarray(thickness * (separate + interference))
     normal = (1 - sines.real**2) * (separate + interference)
-    along = _norm(q) * (separate - interference)
+    along = squared_size(q) * (separate - interference)
     return np.asarray(thickness * (normal + along) * abs(media.table[1:-1, WEIGHT, None]) ** 2)
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grazer._base.arrays import Array, ComplexArray, RealArray
+from grazer._base.arrays import Array, ComplexArray, RealArray, squared_size
 from grazer.decay.plane.coupling import Coupling, Emission, Nuclei
 from grazer.decay.plane.grid import Grid, Plane
 from grazer.errors import ConvergenceError, InputError
@@ -161,7 +161,7 @@ class Evolution:
             )
             for step, (now, dipoles) in enumerate(self._states(excited, coherence, times)):
                 light = self._emission.amplitudes(dipoles)
-                power = light.real**2 + light.imag**2
+                power = squared_size(light)
                 count = np.einsum("slyx,ly->s", now, self._weights)
                 overlap = np.einsum("syx,yx->s", light, reference) * factors
                 sums[..., step] += shares @ np.array([power.sum(axis=(1, 2)), count, overlap]).T
