@@ -1,6 +1,7 @@
 """What all inputs share: they are frozen, comparable and picklable, and they declare their keys."""
 
 import dataclasses
+import functools
 from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
@@ -96,8 +97,14 @@ def set_fields(frozen: Frozen, **values: object) -> None:
     frozen.__dict__.update(values)
 
 
+@functools.cache
+def _field_names(kind: type) -> tuple[str, ...]:
+    return tuple(field.name for field in dataclasses.fields(kind))
+
+
 def fields_of(frozen: Frozen) -> dict[str, Any]:
-    return {field.name: getattr(frozen, field.name) for field in dataclasses.fields(frozen)}
+    kind: type = type(frozen)
+    return {name: getattr(frozen, name) for name in _field_names(kind)}
 
 
 def arguments_of(frozen: Frozen) -> dict[str, Any]:

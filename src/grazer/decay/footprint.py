@@ -192,7 +192,7 @@ class FootprintDecay:
     def _trial(self, evolution: Evolution, times: RealArray, shot: int) -> list[RealArray]:
         """Return the curves by which grids are compared. Behind foils, the phase counts too."""
         if self.behind is None:
-            return list(evolution.solve(times, [shot]).whole[:2])
+            return evolution.totals(times, shot)
         light = self.behind.outgoing(evolution, [shot], times[-1])
         own = [panels.interpolated(light.panels, curve, times) for curve in light.series[:2]]
         return [*own, self.behind.trial(light, times)]

@@ -67,19 +67,16 @@ class Guess:
         run = problem.objective.at(problem.setup, 1e-3)
         chosen = [] if run.settings.layer is None else [run.settings.layer]
         self._layer = [*chosen, *run.resonant_layers, len(stack.layers) // 2][0]
-        layout = layout_of(stack)
+        layout, self._k = layout_of(stack), wavenumber(beam.energy)
+        self._steps = np.append(0, layout.thickness)  # from one interface to the next
         self._chi = np.append(0, susceptibilities(layout, beam.energy)[layout.kinds])
 
     def _cavity(self, values: RealArray) -> _Cavity:
-        beam = self._problem.beam
-        k, thickness = (
-            wavenumber(beam.energy),
-            np.append(0, layout_of(self._problem.stack).thickness),
-        )
+        beam, k, thickness = self._problem.beam, self._k, self._steps.copy()
         for layer, column in self._thicknesses.items():
             thickness[1 + layer] = values[column]
         edges = k * thickness.cumsum()
-        centre = edges[self._layer : self._layer + 2].mean(keepdims=True)
+        centre = (edges[self._layer, None] + edges[min(self._layer + 1, edges.size - 1)]) / 2
         is_fixed = self._waist is None
         divergence = spot_of(beam).divergence if is_fixed else 2 / (k * values[self._waist])
         return _Cavity(media_table(self._chi, edges, False), edges, centre, float(divergence))

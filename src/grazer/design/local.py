@@ -107,19 +107,27 @@ class _Watch:
                 raise _HopelessError
 
 
+def _on_cube(x: RealArray) -> RealArray:
+    """Return the point of these scaled variables, rounded so that it can lie on a bound.
+
+    The rounding also lets a search's start and end share their evaluations with their `Trial`.
+    """
+    return (x * _STEP).round(11).clip(0, 1)
+
+
 class _Function:
     """Some scores as SciPy wants them: values and gradients against the scaled variables."""
 
     def __init__(self, problem: Problem, scores: Scores, tol: float) -> None:
         self._problem, self._scores, self._tol = problem, scores, tol
-        self._at = functools.lru_cache(maxsize=1)(lambda x: scores(np.array(x) * _STEP, tol))
+        self._at = functools.lru_cache(maxsize=1)(lambda x: scores(_on_cube(np.array(x)), tol))
 
     def values(self, x: RealArray) -> RealArray:
         return values_of(self._at(tuple(x)))
 
     def gradients(self, x: RealArray) -> RealArray:
         scores = self._at(tuple(x))
-        return _STEP * self._problem.gradients(self._scores, scores, x * _STEP, self._tol)
+        return _STEP * self._problem.gradients(self._scores, scores, _on_cube(x), self._tol)
 
 
 class _Descent:
@@ -182,7 +190,7 @@ class _Descent:
             end, has_converged = found.x, found.success
         except _StalledError:
             end, has_converged = recent[-1], False
-        return np.clip(end * _STEP, 0, 1).round(11), has_converged  # rounded onto the bounds
+        return _on_cube(end), has_converged
 
     def onto_targets(self, point: RealArray) -> RealArray:
         """Return the nearest point that meets the targets, or else that misses them least."""
@@ -200,7 +208,7 @@ class _Descent:
                 gtol=self._tol / 10,
                 max_nfev=40,
             )
-            point = np.clip(found.x * _STEP, 0, 1).round(11)
+            point = _on_cube(found.x)
             if not self._problem.goal.limits or self._margins.values(found.x).min() > self._safety:
                 return point
         return self._minimized(
@@ -230,7 +238,7 @@ def local_search(
     problem: Problem, start: Trial, tol: float, known: Sequence[Trial] = ()
 ) -> Trial | None:
     """Return the local optimum, or None if the search was given up for the `known` ones."""
-    point = np.array(start.point)
+    point = np.array(start.point).round(11)
     try:
         descent = _Descent(problem, tol, is_noisy(problem, point, tol))
         if problem.goal.targets:

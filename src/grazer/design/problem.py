@@ -39,6 +39,7 @@ class Problem:
         self.start = self._tuning.start
         self._is_log = np.array([parameter.key.spans_decades for parameter in self.varied], bool)
         self._is_log &= bounds[:, 0] > 0
+        self._has_logs = self._is_log.any()
         self._ends = np.where(self._is_log[:, None], np.log(abs(bounds) + _TINY), bounds)
         self._spans = self._ends[:, 1] - self._ends[:, 0]
         self._lowest = np.array([parameter.allowed.low for parameter in objective.chosen])
@@ -87,7 +88,8 @@ class Problem:
     def values(self, point: RealArray) -> RealArray:
         """Return every chosen parameter in SI, for one point of the cube or for rows of points."""
         varied = self._ends[:, 0] + np.where(point < 1e-13, 0, point) * self._spans
-        np.exp(varied, out=varied, where=self._is_log)
+        if self._has_logs:
+            np.exp(varied, out=varied, where=self._is_log)
         values = np.empty((*point.shape[:-1], self.start.size))
         values[...] = self.start
         values[..., : len(self.varied)] = np.minimum(

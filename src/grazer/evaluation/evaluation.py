@@ -52,7 +52,14 @@ from grazer.light.timing import Timing
 from grazer.optics.plane import checked_tol, reflectivity
 from grazer.parameters.setup import Setup
 from grazer.sample.recoil import exciting_share
-from grazer.sample.resonances import Resonances, chosen_layer, is_resonant, resonances_near
+from grazer.sample.resonances import (
+    Resonances,
+    chosen_layer,
+    is_resonant,
+    layers_with,
+    resonances_near,
+    transition_in,
+)
 from grazer.sample.stack import centre_of
 from grazer.sample.transition import Transition
 from grazer.spectra.absorption import absorbed_photons
@@ -127,7 +134,7 @@ class Evaluation:
     @functools.cached_property
     def line(self) -> Transition | None:
         """The stack's transition nearest to the photon energy, unless a foil's is nearer."""
-        line = self.resonances.transition if is_resonant(self.stack) else None
+        line = transition_in(self.stack, self.beam.energy) if is_resonant(self.stack) else None
         return line if not self.has_path or line == self.detected_line else None
 
     @functools.cached_property
@@ -157,7 +164,7 @@ class Evaluation:
 
     @property
     def resonant_layers(self) -> list[int]:
-        return self.resonances.layers if self.line else []
+        return layers_with(self.stack, self.line) if self.line else []
 
     @property
     def has_unsplit_layers(self) -> bool:

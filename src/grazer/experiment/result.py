@@ -1,6 +1,7 @@
 """Results as netCDF files, format 1."""
 
 import contextlib
+import functools
 import importlib.metadata
 import io
 import os
@@ -19,13 +20,19 @@ ATTACHMENT = "attachment_"
 _LIBRARIES = ("numpy", "scipy", "numba", "xarray", "xraylib", "periodictable")
 
 
+@functools.cache
+def _versions() -> str:
+    """Return the versions of Python and the libraries, which take milliseconds to look up."""
+    versions = [f"{name} {importlib.metadata.version(name)}" for name in _LIBRARIES]
+    return ", ".join([f"Python {platform.python_version()}", *versions])
+
+
 def provenance() -> dict[str, object]:
     """Return the attributes that say which format and which versions made a result."""
-    versions = [f"{name} {importlib.metadata.version(name)}" for name in _LIBRARIES]
     return {
         "grazer_format": FORMAT,
         "grazer_version": __version__,
-        "versions": ", ".join([f"Python {platform.python_version()}", *versions]),
+        "versions": _versions(),
     }
 
 

@@ -7,12 +7,13 @@ factors, the interpolation along x and z, and rounding. See method.md, Eqs. (5.7
 import functools
 import math
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from grazer._base.arrays import ComplexArray, IndexArray, RealArray
 from grazer._base.constants import wavenumber
+from grazer._base.messages import collecting, warn
 from grazer.errors import ConvergenceError
 from grazer.focusing.gaussian import gaussian_waves
 from grazer.focusing.general import general_waves
@@ -77,10 +78,25 @@ def steepest_sine(beam: Beam, error: float) -> float:
     )
 
 
+@functools.lru_cache(maxsize=4)
+def _sliced(identity: int, stack: Stack, *light: Any) -> tuple[Media, list[str]]:
+    """Return sliced media and their warnings. The fields of one run ask for the same few.
+
+    The stack's `identity` is in the key, since stacks that differ in the 12th digit are equal.
+    """
+    with collecting() as warnings:
+        return Media(layout_of(stack), *light), warnings
+
+
 def media_for(stack: Stack, beam: Beam, error: float) -> Media:
     """Return the stack's media for this beam, with rough interfaces sliced to about `error`."""
-    slicing = (error, steepest_sine(beam, 1e-3)) if layout_of(stack).is_rough else None
-    return Media(layout_of(stack), beam.energy, scalar_part(beam.polarization), beam.side, slicing)
+    light = beam.energy, scalar_part(beam.polarization), beam.side
+    if not layout_of(stack).is_rough:
+        return Media(layout_of(stack), *light)
+    media, warnings = _sliced(id(stack), stack, *light, (error, steepest_sine(beam, 1e-3)))
+    for warning in warnings:
+        warn(warning)
+    return media
 
 
 def _waves(beam: Beam, media: Media, window: Window, error: float, closed_form: bool) -> Waves:

@@ -142,6 +142,8 @@ def moved(beam: Beam, **placement: Any) -> Beam:
 
     The copy shares the spot, which can be slow to build.
     """
+    if placement.keys() == {"angle"} and type(angle := placement["angle"]) is float:
+        return copy_with(beam, angle=q.scalar(angle, "The beam's angle", q.ANGLE))  # for searches
     copy = copy_with(beam)
     copy._place(beam.energy, **{key: getattr(beam, key) for key in PLACEMENT} | placement)
     return copy

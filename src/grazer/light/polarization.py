@@ -1,5 +1,6 @@
 """States of polarisation, as Jones vectors (s, p). s is along y, and p along z."""
 
+import functools
 import math
 import re
 
@@ -127,6 +128,7 @@ def is_linear(state: str) -> bool:
     return not jones_vectors(state).imag.any()
 
 
+@functools.lru_cache(maxsize=64)
 def scalar_part(state: str) -> str:
     """Return "s" or "p", whichever has more of the state's power, to stand for it in scalar optics.
 

@@ -48,6 +48,8 @@ def gauss_panels(
     """Return the nodes and weights of a Gauss-Legendre rule on so many equal panels."""
     nodes, weights = rule(order)
     half = (high - low) / (2 * panels)
+    if panels == 1:  # the usual case, which a thick stack asks for thousands of times
+        return (low + half) + half * nodes, half * weights
     centres = low + half * (2 * np.arange(panels) + 1)
     return (centres[:, None] + half * nodes).ravel(), np.tile(half * weights, panels)
 

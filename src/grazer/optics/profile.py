@@ -40,10 +40,12 @@ def interfaces(layout: Layout) -> Interfaces:
     """
     if layout.is_plain:
         return Interfaces(layout.depths, layout.roughness, layout.kinds)
-    numbers = np.flatnonzero(np.append((layout.thickness > 0) | (layout.roughness[:-1] > 0), True))
-    kinds = layout.kinds[numbers]
-    changes = np.append(True, kinds[1:] != kinds[:-1])
-    numbers = numbers[np.append(changes[:-1], True)]
+    is_seen = np.ones(layout.kinds.size, bool)
+    is_seen[:-1] = layout.thickness + layout.roughness[:-1] > 0
+    numbers = is_seen.nonzero()[0]
+    kinds, changes = layout.kinds[numbers], np.ones(numbers.size, bool)
+    changes[1:-1] = kinds[1:-1] != kinds[:-2]
+    numbers = numbers[changes]
     return Interfaces(layout.depths[numbers], layout.roughness[numbers], layout.kinds[numbers])
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from grazer._base import quantity as q
 from grazer._base.arrays import RealArray
-from grazer._base.inputs import Frozen, Input, arguments_of, keys_of, remade, value_of
+from grazer._base.inputs import Frozen, Input, arguments_of, copy_with, keys_of, remade, value_of
 from grazer._base.messages import did_you_mean
 from grazer.beam_path.foil import Foil
 from grazer.beam_path.path import (
@@ -274,7 +274,9 @@ def _changed_stack(stack: Stack, changes: list[Change]) -> Stack:
     for path, value in changes:
         match path.tables:
             case ("layers", int(index)):
-                layers[index] = remade(layers[index], **{path.name: value})
+                is_checked = path.key.allowed is not None  # a number, which `Tuning` keeps in range
+                change = copy_with if is_checked else remade
+                layers[index] = change(layers[index], **{path.name: value})
             case ():
                 arguments[path.name.removeprefix("sample_")] = value
     return remade(stack, layers=layers, **arguments)
@@ -283,12 +285,13 @@ def _changed_stack(stack: Stack, changes: list[Change]) -> Stack:
 def _changed_beam(beam: Beam, changes: list[Change]) -> Beam:
     """Return the changed beam. One that only moves keeps its spot, which is slow to build."""
     if all(path.name in PLACEMENT for path, _ in changes):
-        return moved(beam, **edited({"beam": {"focus": beam.focus}}, changes)["beam"])
+        focus = {"focus": beam.focus} if any(path.name == "focus" for path, _ in changes) else {}
+        return moved(beam, **edited({"beam": focus}, changes)["beam"])
     return _with_changes(beam, with_companions(changes, beam))
 
 
 def changed(setup: Setup, changes: Sequence[Change]) -> Setup:
-    """Return a copy with these values, in SI. What does not change is shared with the original."""
+    """Return a copy with these values, in SI and in range. What does not change is shared."""
     stack, beam, pulse, elements = setup
     if any(path.top in ("materials", "transitions") for path, _ in changes):
         new = {old: _changed_material(setup, old, list(changes)) for old in setup.materials}

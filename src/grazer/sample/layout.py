@@ -37,7 +37,7 @@ class Layout(NamedTuple):
         steps, sigmas = np.array([0.0, *thickness]), np.array(roughness, float)
         steps[steps < _NEGLIGIBLE_LENGTH] = 0
         sigmas[sigmas < _NEGLIGIBLE_LENGTH] = 0
-        is_plain = bool(steps[1:].all() and np.diff(kinds).all())
+        is_plain = bool(steps[1:].all() and (kinds[1:] != kinds[:-1]).all())
         return cls(
             materials=tuple(indices),
             kinds=kinds,

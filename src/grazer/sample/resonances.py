@@ -189,6 +189,11 @@ def _per_medium(given: ByLayer, name: str, resonances: Resonances) -> RealArray:
     return values
 
 
+def layers_with(stack: Stack, line: Transition) -> list[int]:
+    """Return the indices of the layers that have this transition."""
+    return [i for i, layer in enumerate(stack.layers) if layer.material.transition == line]
+
+
 def chosen_layer(stack: Stack, layer: int | None, energy: float) -> int:
     """Return the checked index of `layer`, or by default that of the only resonant layer."""
     if layer is not None:
@@ -197,7 +202,7 @@ def chosen_layer(stack: Stack, layer: int | None, energy: float) -> int:
         line = transition_in(stack, energy)
     except InputError as error:
         raise InputError(f"{error} Or choose a layer by its index.") from None
-    indices = [i for i, film in enumerate(stack.layers) if film.material.transition == line]
+    indices = layers_with(stack, line)
     if not indices:
         raise InputError(f"Only the substrate has {line.name}. Choose a layer by its index.")
     if len(indices) > 1:

@@ -130,7 +130,7 @@ class Stack(Frozen):
             [layer.thickness for layer in layers],
             [layer.roughness for layer in layers] + [self.substrate_roughness],
         )
-        set_fields(self, _layout=layout, _text=self._describe())
+        set_fields(self, _layout=layout)
 
     @classmethod
     def parse(cls, text: str, materials: Mapping[str, Material] | None = None) -> "Stack":
@@ -234,8 +234,9 @@ class Stack(Frozen):
         """The depth of the top of each layer, and of the substrate, in m."""
         return layout_of(self).depths.copy()
 
-    def _describe(self) -> str:
-        """Return the stack in the notation of `parse`, with repeats written out."""
+    @functools.cached_property
+    def _text(self) -> str:
+        """The stack in the notation of `parse`, with repeats written out."""
 
         def rough(value: float) -> str:
             return f" rough {value * 1e9:.6g} nm" if value else ""
@@ -247,7 +248,7 @@ class Stack(Frozen):
         return " / ".join([*parts, self.substrate.name + rough(self.substrate_roughness)])
 
     def __str__(self) -> str:
-        return str(self.__dict__["_text"])
+        return self._text
 
     def __repr__(self) -> str:
         text = str(self)

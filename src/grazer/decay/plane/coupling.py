@@ -7,6 +7,7 @@ forwards. So the convolution is the same for σ⁻ exp(−ηx) at the wavenumber
 narrow, and what wraps round the window has died away.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -157,14 +158,18 @@ class Emission:
         spectrum *= self._factors
         return np.asarray(spectrum.sum(axis=1))
 
+    @functools.cached_property
+    def _radiated(self) -> list[tuple[IndexArray, RealArray]]:
+        """For each k_y that radiates, its flat indices in [k_y, κ] and their ascending sin²θ."""
+        places = np.fft.fftshift(np.arange(self.sines.size).reshape(self.sines.shape), 1)[:, ::-1]
+        rows = (row[self.sines.take(row) > 0] for row in places)
+        return [(row, self.sines.take(row) ** 2) for row in rows if row.size]
+
     def per_angle(self, power: RealArray, angles: RealArray) -> RealArray:
         """Sum the photons power[k_y, κ] into bins of exit angle, whose edges are `angles`."""
         total, edges = np.zeros(angles.size), np.sin(angles) ** 2
-        for sines, row in zip(
-            np.fft.fftshift(self.sines, 1), np.fft.fftshift(power, 1), strict=True
-        ):
-            photons, squares = row[sines > 0][::-1], sines[sines > 0][::-1] ** 2
-            if photons.size:
-                # Interpolate the cumulative photons in sin²θ, in which κ is nearly linear.
-                total += np.interp(edges, squares, np.cumsum(photons) - photons / 2)
+        for places, squares in self._radiated:
+            photons = power.take(places)
+            # Interpolate the cumulative photons in sin²θ, in which κ is nearly linear.
+            total += np.interp(edges, squares, photons.cumsum() - photons / 2)
         return np.diff(total)

@@ -112,11 +112,11 @@ class Evolution:
         return float(np.mean(excited.real / small**2)), coherence / small
 
     def _states(
-        self, excited: RealArray, coherence: ComplexArray, times: RealArray
+        self, excited: RealArray, coherence: ComplexArray, times: RealArray, shots: int
     ) -> Iterator[tuple[RealArray, ComplexArray]]:
         """Yield P and σ⁻ at ascending times, from their values at 0, all at [shot, sheet, y, x].
 
-        The last entry along `shot` is the linear extrapolation, for which σ_z stays −1.
+        An entry after the first `shots` is the linear extrapolation, for which σ_z stays −1.
         """
         from scipy.integrate import RK45
 
@@ -130,17 +130,17 @@ class Evolution:
             (excited, coherence), change = parts(state), np.empty(state.size)
             field, (of_excited, of_coherence) = self._coupling.field(coherence), parts(change)
             of_excited[:] = -2 * (coherence.conj() * field).real - excited
-            field[:-1] *= 1 - 2 * excited[:-1]
+            field[:shots] *= 1 - 2 * excited[:shots]
             of_coherence[:] = -field - rates * coherence
             return change
 
         start = np.concatenate([excited.ravel(), coherence.view(float).ravel()])
         # The solver takes the rms error of all points, of which most are dark.
-        intensity = abs(coherence[-1]) ** 2
+        intensity = squared_size(self._drive * self._recoil_free[:, None, None])
         aim = self._tol * math.sqrt(np.mean(intensity) / intensity.max()) * self._remaining
         # The absolute tolerances of P, Re σ⁻ and Im σ⁻ are lower for a longer decay, which ends
         # fainter. Their factors are empirical, and trade steps against the error at late times.
-        largest = [excited.max(), *[abs(coherence[:-1]).max()] * 2]
+        largest = [excited.max(), *[abs(coherence[:shots]).max()] * 2]
         floors = np.repeat(largest, size) * aim * 2e-3 * math.exp(-min(times[-1], 20) / 3) + 1e-300
         solver = RK45(derivatives, 0.0, start, max(times[-1], 1e-9), rtol=aim / 5, atol=floors)
         between: Callable[[float], RealArray] | None = None
@@ -167,6 +167,23 @@ class Evolution:
         excited, coherence = (np.array(part) for part in zip(*states, strict=True))
         coherence *= self._recoil_free[:, None, None]
         return excited, coherence, np.append(slopes, rms_slope)
+
+    @property
+    def _has_far_tails(self) -> bool:
+        """Whether part of the beam lies outside any window, as the tails of a sinc do."""
+        beam = self._beam
+        return spot_of(beam).closed_form is None or beam.missed_fraction > self._tol / 100
+
+    def totals(self, times: RealArray, shot: int) -> list[RealArray]:
+        """Return one shot's photons and excited nuclei, as `solve` does in twice the time."""
+        if self._has_far_tails:
+            return list(self.solve(times, [shot]).whole[:2])
+        excited, coherence, _ = self._start([shot])
+        photons, nuclei = np.empty((2, times.size))
+        for step, (now, dipoles) in enumerate(self._states(excited[:1], coherence[:1], times, 1)):
+            photons[step] = squared_size(self._emission.amplitudes(dipoles)).sum()
+            nuclei[step] = np.einsum("slyx,ly->", now, self._nuclei_per_point)
+        return [photons, nuclei]
 
     def solve(
         self,
@@ -202,7 +219,8 @@ class Evolution:
             if recorders:
                 prompt = self._emission.prompt(coherence[-1]) / (slopes[-1].real + 1e-300)
                 _record(recorders, shares, slopes[:, None, None] * prompt)
-            for step, (now, dipoles) in enumerate(self._states(excited, coherence, times)):
+            states = self._states(excited, coherence, times, len(batch))
+            for step, (now, dipoles) in enumerate(states):
                 light = self._emission.amplitudes(dipoles)
                 _record(recorders, shares, light)
                 power = squared_size(light)
@@ -218,8 +236,7 @@ class Evolution:
             modes.append([recorder.modes for recorder in recorders])
         kept = tuple(compressed(np.vstack(m), least_mode or 0) for m in zip(*modes, strict=True))
         whole, linear = (Series(rows[0].real, rows[1].real, rows[2]) for rows in sums)
-        if spot_of(self._beam).closed_form is None or self._beam.missed_fraction > self._tol / 100:
-            # The far tails of a sinc lie outside any window. They are weak, and so are linear.
+        if self._has_far_tails:  # they are weak, and so are linear
             waves = self.plane_waves(shots)
             light = waves.light(np.append(0, times))
             overlap = light[:, 0].conj() @ light[:, 1:]
