@@ -157,7 +157,9 @@ class Problem:
 
         Central differences fill in what has no closed form.
         """
-        stretch = self._spans * np.where(self._is_log, self.values(point)[: point.size], 1)
+        stretch = self._spans
+        if self._has_logs:
+            stretch = stretch * np.where(self._is_log, self.values(point)[: point.size], 1)
         slopes = np.array([score.gradient()[: point.size] for score in scores]) * stretch
         for index in np.flatnonzero(np.isnan(slopes).any(axis=0)):
             step = _DIFFERENCE * (np.arange(point.size) == index)
