@@ -1,7 +1,6 @@
 """The error of points that came with none, from the scatter between neighbours."""
 
 import numpy as np
-from scipy.ndimage import convolve1d, median_filter
 
 from grazer._base.arrays import RealArray
 
@@ -13,6 +12,8 @@ _LEAST_SCATTER = 1e-4  # of the signal: a curve with no noise still needs finite
 
 def _mean(values: RealArray, points: int) -> RealArray:
     """Return the running mean over so many points."""
+    from scipy.ndimage import convolve1d
+
     # A running sum would lose the small values after the large ones.
     return convolve1d(values, np.full(points, 1 / points), mode="reflect")
 
@@ -24,6 +25,8 @@ def error_from_scatter(signal: RealArray) -> RealArray:
     local level of the signal, which may span decades. A running median then ignores those that stem
     from sharp features, such as the critical edge.
     """
+    from scipy.ndimage import median_filter
+
     level = _mean(abs(signal), 5)
     points = np.arange(signal.size)
     level = np.interp(points, points[level > 0], level[level > 0])
