@@ -22,6 +22,7 @@ QUICK = {
 SLOW = {
     "isotopes": "isotopes.main",
     "real": "promise.real_samples",
+    "nuclear": "promise.resonant_samples",
     "long": "release.long",
     "busy": "busy.main",
     "coverage": "fitting.coverage",
