@@ -1,6 +1,8 @@
 """The delayed light against time, and its counts, as a dataset."""
 
+import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
@@ -30,7 +32,7 @@ from grazer.focusing.peaks import Peaks, layer_peaks
 from grazer.light.beam import Beam
 from grazer.light.pulse import AnyPulse, as_pulse, attenuated, timing_of
 from grazer.sample.resonances import ByLayer, Resonances
-from grazer.sample.stack import Stack
+from grazer.sample.stack import Stack, layout_of
 from grazer.sample.transition import decay_rate
 from grazer.spectra.delayed import LONGEST
 from grazer.spectra.energy_spectrum import amplitude_variables, over_rows
@@ -40,6 +42,8 @@ from grazer.spectra.response import LinearResponse
 
 ROUGH_PEAK_TOL = 1e-3  # of the field, where it only decides whether a pulse is weak
 _NO_LONGER_WEAK = 0.3  # rad; the coherent signal is then 3 % below the linear one
+# Of the amplitude. A mode one nanoradian wide, in a guide of 10 nm, would reach a third of it.
+_HIGHEST_ENHANCEMENT = 1e4
 _MOST_RADIANS = 3200  # of beats on a default axis, whose 9,600 points then give each three
 
 
@@ -55,14 +59,26 @@ def default_times(
     return np.linspace(0, min(end, end * _MOST_RADIANS / (radians or 1)), points)
 
 
-def warn_unless_linear(stack: Stack, drive: Drive, resonances: Resonances, peaks: Peaks) -> None:
+def may_be_strong(drive: Drive, area: float) -> bool:
+    """Return False if no cavity could raise this pulse's area so far, which needs no field."""
+    return drive.area * _HIGHEST_ENHANCEMENT > area
+
+
+def warn_unless_linear(
+    stack: Stack, drive: Drive, resonances: Resonances, peaks: Callable[[], Peaks]
+) -> None:
     """Warn where a beam's linear counts fail: for a strong pulse, or light that runs off the end.
 
-    `peaks` are those of the field in the resonant media.
+    `peaks` gives those of the field in the resonant media.
     """
-    warn_of_runoff(stack, drive.beam, peaks.z)
+    depths = layout_of(stack).depths
+    warn_of_runoff(
+        stack, drive.beam, ((depths + np.append(depths[1:], depths[-1])) / 2)[resonances.media]
+    )
+    if not may_be_strong(drive, _NO_LONGER_WEAK):
+        return
     factors = resonances.lamb_moessbauer[resonances.media]
-    area = drive.area * (peaks.amplitudes * np.sqrt(factors)).max()
+    area = drive.area * (peaks().amplitudes * np.sqrt(factors)).max()
     if area > _NO_LONGER_WEAK:
         warn(
             f"The pulse area reaches {area:.2g} rad. The time spectrum holds only for weak "
@@ -161,7 +177,9 @@ def _warn_of_strong_pulse(response: Illumination | PathResponse, pulse: AnyPulse
     if isinstance(response, PathResponse):
         share, _ = light_on_stack(response.elements, response.polarization, response.line.energy)
         pulse = attenuated(pulse, share)
-    peaks = layer_peaks(lit.stack, lit.beam, lit.resonances.media, ROUGH_PEAK_TOL)
+    peaks = functools.partial(
+        layer_peaks, lit.stack, lit.beam, lit.resonances.media, ROUGH_PEAK_TOL
+    )
     warn_unless_linear(lit.stack, lit.drive(pulse), lit.resonances, peaks)
 
 

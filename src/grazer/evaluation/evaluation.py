@@ -37,7 +37,7 @@ from grazer.detection.detector import (
     is_resolvable,
 )
 from grazer.detection.signal import DelayedSignal
-from grazer.detection.time_spectrum import ROUGH_PEAK_TOL
+from grazer.detection.time_spectrum import ROUGH_PEAK_TOL, may_be_strong
 from grazer.errors import ConvergenceError, InputError
 from grazer.evaluation.settings import Settings
 from grazer.excitation.area import Drive
@@ -473,7 +473,9 @@ class Evaluation:
 
     def decays_from_area(self, least_area: float) -> bool:
         """Return whether the strong decay applies, to a short pulse of more than this area."""
-        if not self.has_strong_decay_model or self.rough_area <= least_area:
+        if not (self.has_strong_decay_model and may_be_strong(self.drive, least_area)):
+            return False
+        if self.rough_area <= least_area:
             return False
         checks = {check.name: value for check, value in self._whole_excitation.checks.items()}
         return checks["duration_ratio"] < _LONGEST_PULSE

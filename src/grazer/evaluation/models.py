@@ -165,7 +165,7 @@ def _warn_of_dose(run: Evaluation) -> None:
 
 def _warn_unless_linear(run: Evaluation) -> None:
     if run.line and run.is_resolvable and not run.is_strong:
-        warn_unless_linear(run.stack, run.drive, run.resonances, run.rough_peaks)
+        warn_unless_linear(run.stack, run.drive, run.resonances, lambda: run.rough_peaks)
 
 
 def temperature_rise(run: Evaluation) -> float:

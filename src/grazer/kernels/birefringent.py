@@ -1,25 +1,37 @@
-"""Parratt's recursion for the two components (s, p), where resonant media mix them.
+"""Reflection from a stack whose resonant media mix the two components (s, p) in different ways.
 
-The field E = (E_s, E_p) obeys E″ = −q²E, method.md, Eq. (9.1), with E and E′ continuous. The
-recursion is that of layers.py, but q and R are 2 × 2 matrices, held as tuples (ss, sp, ps, pp) of
-lanes. Lengths are in units of 1/k.
+The field E = (E_s, E_p) obeys E″ = −q²E, method.md, Eq. (9.1), with E and E′ continuous. The blocks
+are those of resonant.py. Within one, all media share their eigenpolarisations, so it is two scalar
+problems. Blocks are joined by their reflections and transmissions, Eq. (9.15), which stay bounded
+where one polarisation is absorbed and the other is not. A 2 × 2 matrix is a tuple (ss, sp, ps, pp)
+of lanes, and lengths are in units of 1/k.
 """
 
+import math
 from typing import Any
 
-import numpy as np
-
-from grazer._base.arrays import ComplexArray, RealArray
+from grazer._base.arrays import ComplexArray, IndexArray, RealArray
 from grazer.kernels.jit import helper, kernel
-from grazer.kernels.lanes import at_least, exp_i, fetch, keep, load, modulus, root, spread, store
+from grazer.kernels.lanes import add_product, at_least, exp_i, load, modulus, root, spread, store
 from grazer.kernels.layers import CHI, FLOOR, THICKNESS
+from grazer.kernels.resonant import (
+    DIRECT,
+    GROUP,
+    TIMES,
+    TOP,
+    Elements,
+    summed_series,
+)
 from grazer.kernels.vector_math import WIDTH
 
 Matrix = tuple[Any, Any, Any, Any]
+# The reflections of waves from above and from below, and the transmissions down and up.
+Scattering = tuple[Matrix, Matrix, Matrix, Matrix]
 
 # The least gap between two eigenvalues, relative to their mean. Where they meet, it turns their
 # divided difference into the derivative, at the price of six digits lost to cancellation.
 _LEAST_GAP = 1e-6
+_LEAST_CONTRAST = 1e-6  # a |χ| that stands in where the electrons are left out
 
 
 @helper
@@ -40,17 +52,24 @@ def linear(scale: Any, a: Matrix, diagonal: Any) -> Matrix:
 
 
 @helper
-def _reflection(field: Matrix, slope: Matrix) -> Matrix:
-    """Return the reflection matrix R = (field − slope)(field + slope)⁻¹.
+def _plus(a: Matrix, b: Matrix) -> Matrix:
+    return a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3]
 
-    `field` is E and `slope` is q⁻¹E′/i. Their sum is twice the downward wave, and their difference
-    twice the upward one.
-    """
-    down = field[0] + slope[0], field[1] + slope[1], field[2] + slope[2], field[3] + slope[3]
-    up = field[0] - slope[0], field[1] - slope[1], field[2] - slope[2], field[3] - slope[3]
-    scale = 1.0 / (down[0] * down[3] - down[1] * down[2])
-    negated = 0.0 - scale
-    return times(up, (down[3] * scale, down[1] * negated, down[2] * negated, down[0] * scale))
+
+@helper
+def _bounces(a: Matrix) -> Matrix:
+    """Return (1 − a)⁻¹, the sum over any number of round trips a."""
+    ss, pp = 1.0 - a[0], 1.0 - a[3]
+    scale = 1.0 / (ss * pp - a[1] * a[2])
+    return pp * scale, a[1] * scale, a[2] * scale, ss * scale
+
+
+@helper
+def _split(a: Matrix) -> tuple[Any, Any, Matrix]:
+    """Return the mean of a's eigenvalues, half their gap, and a − mean, whose square is gap²."""
+    mean, half = (a[0] + a[3]) * 0.5, (a[0] - a[3]) * 0.5
+    gap = at_least(root(half * half + a[1] * a[2]), modulus(mean) * _LEAST_GAP + 1e-100)
+    return mean, gap, (half, a[1], a[2], 0.0 - half)
 
 
 @helper
@@ -60,9 +79,7 @@ def waves(added: Matrix, electronic: Any, floor: float, path: Any) -> tuple[Matr
     `electronic` is the number sin²θ + χ, and `added` the matrix that the nuclei add. Any function
     of a 2 × 2 matrix follows from its values at the two eigenvalues, by method.md, Eq. (6.6).
     """
-    mean, half = (added[0] + added[3]) * 0.5, (added[0] - added[3]) * 0.5
-    traceless = half, added[1], added[2], 0.0 - half  # its square is gap² times the unit matrix
-    gap = at_least(root(half * half + added[1] * added[2]), modulus(mean) * _LEAST_GAP + 1e-100)
+    mean, gap, traceless = _split(added)
     q_plus = root(at_least(mean + gap + electronic, floor))
     q_minus = root(at_least(mean - gap + electronic, floor))
     phase_plus, phase_minus = exp_i(q_plus * path), exp_i(q_minus * path)
@@ -76,71 +93,133 @@ def waves(added: Matrix, electronic: Any, floor: float, path: Any) -> tuple[Matr
     )
 
 
+@helper
+def _of_block(m: Elements, reference: float) -> Elements:
+    """Return the `Scattering` of a scalar block, between media of the admittance `reference`."""
+    upper, lower = m[1] * reference, m[2] * (1 / reference)
+    scale = 1.0 / (m[0] + m[3] + upper + lower)
+    even, odd = m[0] - m[3], upper - lower
+    determinant = m[0] * m[3] - m[1] * m[2]  # 1, unless the block has no nuclei and was rescaled
+    return (odd + even) * scale, (odd - even) * scale, scale * 2.0, scale * determinant * 2.0
+
+
+@helper
+def _of_medium(square: Any, path: Any, floor: float, reference: float) -> Elements:
+    """Return the same for one medium with q² = `square`. A `floor` of 0 marks the substrate."""
+    q = root(at_least(square, floor))
+    r = (reference - q) / (reference + q)
+    if floor == 0:
+        return r, spread(0.0), spread(0.0), spread(0.0)
+    phase = exp_i(q * path)
+    scale = 1.0 / (1.0 - r * r * phase * phase)
+    reflected, transmitted = r * (1.0 - phase * phase) * scale, (1.0 - r * r) * phase * scale
+    return reflected, reflected, transmitted, transmitted
+
+
+@helper
+def _as_matrix(plus: Any, minus: Any, slope: Any, traceless: Matrix) -> Matrix:
+    """Return a function of a matrix from its values at the eigenvalues: method.md, Eq. (6.6)."""
+    return linear((plus - minus) * slope, traceless, (plus + minus) * 0.5)
+
+
+@helper
+def _above(block: Scattering, below: Matrix) -> Matrix:
+    """Return the reflection from a block that lies on a mirror `below`: method.md, Eq. (9.15)."""
+    entering = times(_bounces(times(block[1], below)), block[2])
+    return _plus(block[0], times(block[3], times(below, entering)))
+
+
+@helper
+def _joined(upper: Scattering, lower: Scattering) -> Scattering:
+    """Return the scattering of one block on top of another: method.md, Eq. (9.15)."""
+    down = times(_bounces(times(upper[1], lower[0])), upper[2])
+    up = times(_bounces(times(lower[0], upper[1])), lower[3])
+    return (
+        _plus(upper[0], times(upper[3], times(lower[0], down))),
+        _plus(lower[1], times(lower[2], times(upper[1], up))),
+        times(lower[2], down),
+        times(upper[3], up),
+    )
+
+
 @kernel
 def reflect_birefringent(
     sines: ComplexArray,
     media: ComplexArray,
+    index: ComplexArray,
     amounts: ComplexArray,
+    blocks: IndexArray,
+    all_series: ComplexArray,
+    terms: IndexArray,
     shapes: ComplexArray,
     stretch: RealArray,
     out: ComplexArray,
     start: int,
     stop: int,
 ) -> None:
-    """Fill out[element, angle, detuning] with the reflection matrix r, as (ss, sp, ps, pp).
+    """Fill out[angle, element, detuning] with the reflection matrix r, as (ss, sp, ps, pp).
 
-    Medium j has the resonant index δn = Σ_g amounts[j, g] shapes[g, element, detuning], where g
-    counts groups of nuclei with the same lines. Resonant media have their thickness multiplied by
-    stretch[detuning], the photon energy over that of `media`. `start` and `stop` count angles.
+    The arguments are those of `reflect_resonant`, but the line shapes are matrices, as
+    shapes[group, element, detuning].
     """
-    last, count = len(media) - 1, shapes.shape[2]
-    fixed = np.empty(3 * len(media) * WIDTH, np.complex128)  # q, 1/q and exp(2iqd) of each medium
-    is_resonant = np.zeros(len(media), np.bool_)
+    count, series, per_block = shapes.shape[2], all_series.ravel(), all_series[0, 0].size
+    zero, one, contrast = spread(0.0), spread(1.0), _LEAST_CONTRAST
+    nothing, unit = (zero, zero, zero, zero), (one, zero, zero, one)
     for j in range(len(media)):
-        for g in range(len(shapes)):
-            is_resonant[j] |= amounts[j, g] != 0
-    zero, one = spread(0.0), spread(1.0)
+        contrast = max(contrast, abs(media[j, CHI]))
     for angle in range(start, stop):
+        own_series = angle // WIDTH * len(blocks) * per_block + angle % WIDTH
         square = sines[angle] * sines[angle]
-        # Media without nuclei are the same at every detuning, and their q is a scalar.
-        for j in range(len(media)):
-            q_scalar = root(at_least(spread(square + media[j, CHI]), media[j, FLOOR].real))
-            keep(fixed, 3 * j * WIDTH, q_scalar)
-            keep(fixed, (3 * j + 1) * WIDTH, 1.0 / q_scalar)
-            keep(fixed, (3 * j + 2) * WIDTH, exp_i(q_scalar * (2 * media[j, THICKNESS].real)))
+        # Any real admittance would serve between the blocks. One like theirs loses no digits.
+        reference = math.sqrt(square.real + contrast)
+        surface = (sines[angle] - reference) / (sines[angle] + reference)
         for first in range(0, count, WIDTH):
-            # These describe the top of the medium below: `returning` is R′, and the columns of
-            # `field` and `slope` are E and E′/i for a unit downward wave in s and in p.
-            returning = field = slope = (zero, zero, zero, zero)
-            for j in range(last, -1, -1):
-                if is_resonant[j]:
-                    ss, sp, ps, pp = zero, zero, zero, zero
-                    for g in range(len(shapes)):
-                        place, amount = 4 * g * count + first, amounts[j, g]
-                        ss = ss + load(shapes, place, count - first) * amount
-                        sp = sp + load(shapes, place + count, count - first) * amount
-                        ps = ps + load(shapes, place + 2 * count, count - first) * amount
-                        pp = pp + load(shapes, place + 3 * count, count - first) * amount
-                    delta_n, index = (ss, sp, ps, pp), np.sqrt(1 + media[j, CHI])
-                    # δχ = (n + δn)² − n²
-                    added = times(delta_n, linear(one, delta_n, spread(2 * index)))
-                    path = load(stretch, first, count - first) * media[j, THICKNESS].real
-                    q, inverse, crossing = waves(
-                        added, square + media[j, CHI], media[j, FLOOR].real, path
-                    )
-                    if j < last:
-                        ratio = _reflection(field, times(inverse, slope))
-                        returning = times(crossing, times(ratio, crossing))
-                    slope = times(q, linear(zero - one, returning, one))
-                else:
-                    if j < last:
-                        ratio = _reflection(
-                            field, linear(fetch(fixed, (3 * j + 1) * WIDTH), slope, zero)
-                        )
-                        returning = linear(fetch(fixed, (3 * j + 2) * WIDTH), ratio, zero)
-                    q_scalar = fetch(fixed, 3 * j * WIDTH)
-                    slope = linear(zero - q_scalar, returning, q_scalar)
-                field = linear(one, returning, one)
+            reflection, cell = nothing, (nothing, nothing, unit, unit)
+            for b in range(len(blocks)):
+                group, j = blocks[b, GROUP], blocks[b, TOP]
+                is_direct = group == DIRECT or b == 0
+                ss, sp, ps, pp = nothing  # δn of one medium, or the λ of a block's series
+                for g in range(len(shapes)):
+                    amount = amounts[j, g] if is_direct else (1 + 0j if g == group else 0j)
+                    if amount != 0:
+                        place = 4 * g * count + first
+                        ss = add_product(ss, load(shapes, place, count - first), amount)
+                        sp = add_product(sp, load(shapes, place + count, count - first), amount)
+                        ps = add_product(ps, load(shapes, place + 2 * count, count - first), amount)
+                        pp = add_product(pp, load(shapes, place + 3 * count, count - first), amount)
+                mean, gap, traceless = _split((ss, sp, ps, pp))
+                plus = minus = nothing
+                for value in (mean + gap, mean - gap):
+                    plus = minus
+                    if is_direct:  # δχ = (n + δn)² − n²
+                        squared = add_product(square + media[j, CHI], value, value + 2 * index[j])
+                        path = load(stretch, first, count - first) * media[j, THICKNESS].real
+                        minus = _of_medium(squared, path, media[j, FLOOR].real, reference)
+                    else:
+                        place, needed = own_series + b * per_block, terms[b, first // WIDTH]
+                        minus = _of_block(summed_series(series, place, needed, value), reference)
+                slope = 0.5 / gap
+                block = (
+                    _as_matrix(plus[0], minus[0], slope, traceless),
+                    _as_matrix(plus[1], minus[1], slope, traceless),
+                    _as_matrix(plus[2], minus[2], slope, traceless),
+                    _as_matrix(plus[3], minus[3], slope, traceless),
+                )
+                repeats = blocks[b, TIMES]
+                if not repeats:
+                    reflection = _above(block, reflection)
+                    continue
+                cell = _joined(block, cell)
+                if not blocks[b + 1, TIMES]:  # the cell is complete; other blocks always lie above
+                    while repeats:
+                        if repeats % 2:
+                            reflection = _above(cell, reflection)
+                        repeats //= 2
+                        if repeats:
+                            cell = _joined(cell, cell)
+            # From the reference medium into the first one: r = (surface + R)(1 + surface R)⁻¹.
+            bounces = _bounces(linear(spread(-surface), reflection, zero))
+            reflection = times(linear(one, reflection, spread(surface)), bounces)
             for element in range(4):
-                place = (element * len(sines) + angle) * count + first
-                store(out, place, count - first, returning[element])
+                place = (4 * angle + element) * count + first
+                store(out, place, count - first, reflection[element])

@@ -7,6 +7,7 @@ characteristic matrix m of Eq. (4.7): Y → (m₂₁ + m₂₂ Y)/(m₁₁ + m�
 A block without nuclei has one matrix for all detunings. In a block of thin resonant slices, the
 detuning enters only through the line shape λ, to which δn is proportional. The block's matrix is a
 power series in λ, Eq. (9.2), which a few samples on a circle give, however many slices it has.
+The blocks of a multilayer's cell are multiplied once, and raised to a power: Eq. (4.16).
 """
 
 import cmath
@@ -29,14 +30,16 @@ from grazer.kernels.layers import CHI, FLOOR, THICKNESS, WEIGHT
 from grazer.kernels.vector_math import WIDTH
 
 # The columns of `blocks`, whose rows run from the bottom up: a block's first and last medium, the
-# group of nuclei whose line shape it has, and the number of terms in its series.
-TOP, BOTTOM, GROUP, TERMS = range(4)
+# group of nuclei whose line shape it has, and the number of terms in its series. The last column is
+# how often the cell is repeated, for the blocks of a periodic stack's cell, and otherwise 0.
+TOP, BOTTOM, GROUP, TERMS, TIMES = range(5)
 FIXED = -1  # in place of a group: the block has no nuclei, and is the same at all detunings
 DIRECT = -2  # in place of a group: the block is one medium, which is solved at each detuning
 RADIUS = 2.0  # of the circle of samples: the largest |λ|, that of 1/(Δ + i/2) on resonance
 MOST_TERMS = 20  # of a series; spectra/blocks.py ends a block before it needs more
 _RESCALE_EVERY = 8  # media, since the matrix of a long multilayer would overflow
 THIN = 0.1  # the largest |qd|² for which six terms of the sine's series leave under 1e-15
+Elements = tuple[Any, Any, Any, Any]  # m₁₁, m₁₂, m₂₁ and m₂₂, each in lanes
 _TAYLOR = tuple(1 / math.factorial(n) for n in range(14))
 
 
@@ -162,6 +165,41 @@ def block_series(
                 )
 
 
+@helper
+def summed_series(series: ComplexArray, first: int, terms: int, shape: Any) -> Elements:
+    """Return a block's matrix for these λ, by Horner's scheme.
+
+    `series` is that of `block_series`, flattened, and the block's own begins at `first`.
+    """
+    place = first + 4 * WIDTH * (terms - 1)
+    m11, m12 = spread(series[place]), spread(series[place + WIDTH])
+    m21, m22 = spread(series[place + 2 * WIDTH]), spread(series[place + 3 * WIDTH])
+    while place > first:
+        place -= 4 * WIDTH
+        m11 = add_product(series[place], m11, shape)
+        m12 = add_product(series[place + WIDTH], m12, shape)
+        m21 = add_product(series[place + 2 * WIDTH], m21, shape)
+        m22 = add_product(series[place + 3 * WIDTH], m22, shape)
+    return m11, m12, m21, m22
+
+
+@helper
+def _product(upper: Elements, lower: Elements) -> Elements:
+    """Return the matrix of two blocks together, rescaled so that its powers cannot overflow."""
+    m11 = add_product(upper[0] * lower[0], upper[1], lower[2])
+    m12 = add_product(upper[0] * lower[1], upper[1], lower[3])
+    m21 = add_product(upper[2] * lower[0], upper[3], lower[2])
+    m22 = add_product(upper[2] * lower[1], upper[3], lower[3])
+    scale = 1.0 / (modulus(m11) + modulus(m22) + modulus(m21))
+    return m11 * scale, m12 * scale, m21 * scale, m22 * scale
+
+
+@helper
+def _carried(m: Elements, admittance: Any) -> Any:
+    """Return the admittance above a block from that below it: method.md, Eq. (4.7)."""
+    return add_product(m[2], m[3], admittance) / add_product(m[0], m[1], admittance)
+
+
 @kernel
 def reflect_resonant(
     sines: ComplexArray,
@@ -191,12 +229,14 @@ def reflect_resonant(
     batch of WIDTH detunings needs only terms[block, n] of its terms.
     """
     last, count = len(media) - 1, shapes.shape[1]
+    series, per_block = all_series.ravel(), all_series[0, 0].size
+    unit = spread(1.0), spread(0.0), spread(0.0), spread(1.0)
     for angle in range(start, stop):
-        series, lane = all_series[angle // WIDTH], angle % WIDTH
+        own_series = angle // WIDTH * len(blocks) * per_block + angle % WIDTH
         square = sines[angle] * sines[angle]
         deepest = root(spread(square + media[last, CHI])) * media[last, WEIGHT]
         for first in range(0, count, WIDTH):
-            admittance = deepest
+            admittance, cell = deepest, unit
             for b in range(len(blocks)):
                 group, j = blocks[b, GROUP], blocks[b, TOP]
                 if group == DIRECT:
@@ -213,21 +253,22 @@ def reflect_resonant(
                         continue
                     path = load(stretch, first, count - first) * media[j, THICKNESS].real
                     m11, m12, m21 = crossing(squared, weight, path, media[j, FLOOR].real)
-                    admittance = add_product(m21, m11, admittance) / add_product(
-                        m11, m12, admittance
-                    )
+                    m = m11, m12, m21, m11
                 elif b > 0:
-                    top = terms[b, first // WIDTH] - 1
-                    m11, m12 = spread(series[b, top, 0, lane]), spread(series[b, top, 1, lane])
-                    m21, m22 = spread(series[b, top, 2, lane]), spread(series[b, top, 3, lane])
                     shape = load(shapes, max(group, 0) * count + first, count - first)
-                    for term in range(top - 1, -1, -1):  # Horner's scheme
-                        m11 = add_product(series[b, term, 0, lane], m11, shape)
-                        m12 = add_product(series[b, term, 1, lane], m12, shape)
-                        m21 = add_product(series[b, term, 2, lane], m21, shape)
-                        m22 = add_product(series[b, term, 3, lane], m22, shape)
-                    admittance = add_product(m21, m22, admittance) / add_product(
-                        m11, m12, admittance
-                    )
+                    place = own_series + b * per_block
+                    m = summed_series(series, place, terms[b, first // WIDTH], shape)
+                else:
+                    continue
+                times = blocks[b, TIMES]
+                if not times:
+                    admittance = _carried(m, admittance)
+                    continue
+                cell = _product(m, cell)
+                if not blocks[b + 1, TIMES]:  # the cell is complete; other blocks always lie above
+                    while times:
+                        if times % 2:
+                            admittance = _carried(cell, admittance)
+                        cell, times = _product(cell, cell), times // 2
             ratio = (sines[angle] - admittance) / (sines[angle] + admittance)
             store(out, angle * count + first, count - first, ratio)

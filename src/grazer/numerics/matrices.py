@@ -20,7 +20,9 @@ class Eigenvalues(NamedTuple):
     @classmethod
     def of(cls, matrices: ComplexArray) -> "Eigenvalues":
         mean = (matrices[0, 0] + matrices[1, 1]) / 2
-        rest = matrices - np.eye(2)[:, :, None] * mean
+        rest = matrices.copy()
+        rest[0, 0] -= mean
+        rest[1, 1] -= mean
         gap = np.sqrt(rest[0, 0] ** 2 + rest[0, 1] * rest[1, 0])
         # Where the eigenvalues meet, a small gap turns the divided difference into the derivative.
         least = 1e-6 * mean + 1e-150

@@ -21,6 +21,13 @@ class Fractions(NamedTuple):
     errors: RealArray  # for each row, the largest norm over its parts of what the samples miss
 
 
+def _solved(terms: ComplexArray, values: ComplexArray) -> ComplexArray:
+    """Return the x[row] for which x[row] @ terms[row] is closest to values[row]."""
+    if len(terms) == 1:  # this takes a third of the time, but only one matrix
+        return np.asarray(np.linalg.lstsq(terms[0].T, values[0].T, 1e-14)[0].T[None])
+    return np.asarray(values @ np.linalg.pinv(terms, 1e-14))
+
+
 def _row_spaces(y: ComplexArray, values: ComplexArray) -> tuple[RealArray, ComplexArray, RealArray]:
     """Return the singular values and right vectors of each row's Loewner matrix, and its weights.
 
@@ -45,8 +52,15 @@ def _betas(vectors: ComplexArray, y: ComplexArray, weights: RealArray) -> Comple
     has the eigenvalues β.
     """
     constant = np.broadcast_to(weights, (len(vectors), 1, weights.size))
-    solution = vectors @ np.linalg.pinv(np.concatenate([vectors * y, constant], axis=1), 1e-14)
+    solution = _solved(np.concatenate([vectors * y, constant], axis=1), vectors)
     return np.asarray(np.linalg.eigvals(solution[..., :-1]))
+
+
+def _with_alphas(y: ComplexArray, values: ComplexArray, betas: ComplexArray) -> Fractions:
+    """Return the terms with these betas[row, m] that fit the values best."""
+    terms = 1 / (1 - betas[..., None] * y)
+    alphas = _solved(terms, values)
+    return Fractions(alphas, betas, np.linalg.norm(alphas @ terms - values, axis=1).max(axis=1))
 
 
 def fitted_fractions(
@@ -65,16 +79,25 @@ def fitted_fractions(
         ranks = np.where(errors > error, (sizes > threshold * error).sum(axis=1), -1)
         if ranks.max() > most:
             return None
-        for rank in np.unique(ranks[ranks >= 0]).tolist():
+        for rank in set(ranks.tolist()) - {-1}:
             rows, used = np.flatnonzero(ranks == rank), slice(rank + 1)
             if rank:
                 found = _betas(vectors[rows, :rank], y[2::4], weights)
                 betas[rows, 1 : rank + 1] = found - 2j * np.maximum(found.imag - most_imag, 0)
-            terms = 1 / (1 - betas[rows, used, None] * y)
-            alphas[rows, :, used] = values[rows] @ np.linalg.pinv(terms, 1e-14)
-            missed = alphas[rows, :, used] @ terms - values[rows]
-            errors[rows] = np.linalg.norm(missed, axis=1).max(axis=1)
+            alphas[rows, :, used], _, errors[rows] = _with_alphas(
+                y, values[rows], betas[rows, used]
+            )
         if errors.max() <= error:
             used = slice(1 + int(np.count_nonzero(betas, axis=1).max()))
             return Fractions(alphas[..., used], betas[:, used], errors)
     return None
+
+
+def fractions_of_order(
+    y: ComplexArray, values: ComplexArray, order: int, most_imag: float
+) -> Fractions:
+    """Return so many terms for values[row, part, y], with no β = 0 and with no choice of rank."""
+    _, vectors, weights = _row_spaces(y, values)
+    betas = _betas(vectors[:, :order], y[1::2], weights)
+    betas -= 2j * np.maximum(betas.imag - most_imag, 0)
+    return _with_alphas(y, values, betas)

@@ -53,6 +53,10 @@ class Layout(NamedTuple):
 
         `labels` has an integer for each medium. The second result is the label of each new kind.
         """
+        of_kinds = np.empty(len(self.materials), np.int64)
+        of_kinds[self.kinds] = labels
+        if (of_kinds[self.kinds] == labels).all():  # each material has only one label
+            return self, of_kinds
         pairs, kinds = np.unique(np.column_stack([self.kinds, labels]), axis=0, return_inverse=True)
         materials = tuple(self.materials[kind] for kind in pairs[:, 0])
         is_plain = bool(self.thickness.all() and np.diff(kinds.ravel()).all())

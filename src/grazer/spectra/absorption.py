@@ -38,7 +38,7 @@ def _shares(
     illumination: Illumination, detunings: RealArray, is_dispersive: bool
 ) -> tuple[RealArray, float]:
     """Return the SHARES of the power at [share, row, detuning], and the error of their sum."""
-    sample, angles = illumination.sample, illumination.angle.values
+    sample, angles = illumination.sample.whole, illumination.angle.values
     rule = None if illumination.beam is None else illumination.beam_rule(detunings, is_dispersive)
     if rule is not None:
         angles = rule.angles

@@ -45,7 +45,7 @@ def beam_rule(
     def worst_error(angles: RealArray) -> RealArray:
         # Only three sums over each panel are needed, so |r|² is never stored. The real and the
         # imaginary parts are squared in place, summed over the nodes, and only then added.
-        r = reflected(angles)
+        r = np.ascontiguousarray(reflected(angles))
         squares = np.square(r.view(float), out=r.view(float))
         weights = _SUMS * panels.by_panel(density(angles))[:, None]
         sums = (weights @ squares.reshape(len(r), len(weights), panels.ORDER, -1)).sum(axis=0)

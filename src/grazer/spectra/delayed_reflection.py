@@ -33,7 +33,7 @@ def first_amplitudes(sample: ResonantStack, angles: RealArray) -> RealArray:
 
 
 def _rounding(sample: ResonantStack, channels: ComplexArray) -> float:
-    return _ROUNDING_PER_MEDIUM * len(sample.media.table) * len(channels)
+    return _ROUNDING_PER_MEDIUM * sample.all_media * len(channels)
 
 
 def of_plane_waves(

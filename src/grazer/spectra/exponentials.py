@@ -5,12 +5,16 @@ Time is in lifetimes. See method.md, Eq. (9.9).
 
 import copy
 import functools
+import math
 
 import numpy as np
 
 from grazer._base.arrays import ComplexArray, RealArray
 from grazer.numerics.batches import batches
 from grazer.spectra.delayed import DelayedResponse, first_panels
+
+_FEW_TIMES = 30
+_EVEN = 1e-15  # of the last time: the rounding of an even axis
 
 
 class Exponentials(DelayedResponse):
@@ -68,7 +72,14 @@ class Exponentials(DelayedResponse):
 
     def _terms(self, times: RealArray) -> ComplexArray:
         """Return exp(−i pole t) at [row, k, time], which is 0 before the pulse."""
-        return np.exp(-1j * self.poles[:, :, None] * np.maximum(times, 0)) * (times >= 0)
+        rates, count = -1j * self.poles[:, :, None], times.size
+        step = (times[-1] - times[0]) / (count - 1) if count > _FEW_TIMES and times[0] >= 0 else 0
+        if step <= 0 or np.ptp(times - step * np.arange(count)) > _EVEN * times[-1]:
+            return np.exp(rates * np.maximum(times, 0)) * (times >= 0)
+        # On an even axis, a coarse and a fine table give all. Products are far quicker than exp.
+        fine = np.exp(rates * (step * np.arange(size := math.isqrt(count))))
+        terms = np.exp(rates * times[::size])[..., None] * fine[..., None, :]
+        return np.asarray(terms.reshape(*self.poles.shape, -1)[..., :count])
 
     def _in_batches(self, times: RealArray) -> list[RealArray]:
         return [times[part] for part in batches(times.size, self.poles.size, 500_000)]

@@ -26,7 +26,7 @@ from grazer.sample.stack import Stack, as_stack, layout_of
 from grazer.sample.transition import Transition, is_nuclear
 from grazer.spectra import delayed_reflection
 from grazer.spectra.beam_rule import BeamRule, beam_rule
-from grazer.spectra.collective_modes import exponentials
+from grazer.spectra.collective_modes import CollectiveModes
 from grazer.spectra.delayed import DelayedResponse
 from grazer.spectra.reflection import Geometry, sliced_to
 from grazer.spectra.response import JONES_ELEMENTS, WEAK, LinearResponse
@@ -100,6 +100,7 @@ class Illumination(LinearResponse):
         # |r|² errs by twice as much as r.
         self.sample, error = sliced_to(self.stack, self.resonances, geometry, self._probes, tol / 4)
         self.slicing_error = 2 * error
+        self._modes = CollectiveModes(self.sample, beam or self.angle.values, tol, 2 * error)
         if self.sample.is_isotropic:  # nothing reaches a channel that only takes mixed light
             has_light = np.diagonal(self.channels, axis1=1, axis2=2).any(axis=1)
             self.channels = self.channels[has_light] if has_light.any() else self.channels[:1]
@@ -188,7 +189,7 @@ class Illumination(LinearResponse):
     def delayed_in(self, channels: ComplexArray) -> DelayedResponse:
         """Return the response in these channels, with the waves [row, channel, mixture]."""
         sample, tol, error = self.sample, self.tol, self.slicing_error
-        if summed := exponentials(sample, channels, self.beam or self.angle.values, tol, error):
+        if summed := self._modes.exponentials(channels):
             return summed
         central = delayed_reflection.of_plane_waves(sample, channels, self.angle.values, tol, error)
         if self.beam is None:

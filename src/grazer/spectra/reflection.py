@@ -6,7 +6,8 @@ electronic reflection.
 
 import functools
 import math
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,11 +23,12 @@ from grazer.kernels.vector_math import WIDTH
 from grazer.numerics.batches import batches
 from grazer.numerics.matrices import Eigenvalues
 from grazer.optics.media import SECONDS_PER_WAVE, Media, media_table, sines_of
+from grazer.optics.periodic import media_of_cell, shortened
 from grazer.sample.material import optical_constants
 from grazer.sample.multipole import GRAZING, polarization_factor
 from grazer.sample.resonances import Resonances
 from grazer.sample.stack import Stack, layout_of
-from grazer.spectra.blocks import Blocks
+from grazer.spectra.blocks import Blocks, untangled
 from grazer.spectra.response import JONES_ELEMENTS
 
 # Around each line, out to where a superradiant one ends: where the slices are checked.
@@ -58,26 +60,34 @@ class ResonantStack:
 
     Media with the same hyperfine lines form a group, which has one line shape λ(Δ). The resonant
     index δn of a medium, method.md, Eq. (2.1), is the sum over the groups of its amount times λ.
+    Of a multilayer's equal cells, the `media` have only a few, unless the stack `is_whole`.
     """
 
     def __init__(
-        self, stack: Stack, resonances: Resonances, geometry: Geometry, aim: float
+        self,
+        stack: Stack,
+        resonances: Resonances,
+        geometry: Geometry,
+        aim: float,
+        is_whole: bool = False,
     ) -> None:
         self.stack, self.resonances, self.geometry = stack, resonances, geometry
         self.line = resonances.transition
         self.is_isotropic = all(lines.is_isotropic for lines in resonances.patterns)
         # Layers of one material must stay apart where their lines differ.
-        self._layout, pattern = layout_of(stack).split_by(resonances.pattern)
+        layout, pattern = layout_of(stack).split_by(resonances.pattern)
         amount = np.zeros(pattern.size)  # −ρσ0f/4k of each kind of medium
-        amount[self._layout.kinds] = -resonances.absorption / (4 * wavenumber(self.line.energy))
+        amount[layout.kinds] = resonances.absorption / (-4 * wavenumber(self.line.energy))
+        self._layout, cell = (layout, None) if is_whole else shortened(layout)
         self.media = Media(
             self._layout,
             self.line.energy,
             "s",
             geometry.side,
             (aim, geometry.steepest),
-            resonant_chi=4 * abs(amount),  # 2|δn| at the centre of a line
+            resonant_chi=-4 * amount,  # 2|δn| at the centre of a line
         )
+        self._cell = media_of_cell(self.media, cell)
         self._series: dict[bool, tuple[object, ComplexArray]] = {}  # the last ones, for s and p
         self._aim = aim
         self._index = np.sqrt(1 + self.media.table[:, CHI])
@@ -85,11 +95,23 @@ class ResonantStack:
             [amount * (pattern == number) for number in range(len(resonances.patterns))]
         )
 
+    @functools.cached_property
+    def whole(self) -> "ResonantStack":
+        """The same with every layer among its `media`, for results that differ between cells."""
+        if not self._cell.size:
+            return self
+        return ResonantStack(self.stack, self.resonances, self.geometry, self._aim, is_whole=True)
+
+    @property
+    def all_media(self) -> int:
+        """How many media the light meets, with those of every cell."""
+        return len(self.media.table) + self._cell.size * (self._cell.times - 1)
+
     def _per_medium(self, columns: list[RealArray]) -> ComplexArray:
         """Return a table [medium, column], from columns that have a value for each material."""
-        table = np.column_stack(
-            [self.media.per_medium(column.astype(complex)) for column in columns]
-        )
+        table = np.empty((len(self.media.table), len(columns)), complex)
+        for number, column in enumerate(columns):
+            table[:, number] = self.media.per_medium(column.astype(complex))
         table[0] = 0  # a substrate that the beam comes through is taken as transparent
         return table
 
@@ -100,8 +122,8 @@ class ResonantStack:
         it is chosen so that the line reflects with its own multipole's polarisation factor.
         """
         values = np.full(angles.size, float(is_p))
-        is_steep = (self.geometry.axis or angles) + 0 * angles > GRAZING
-        if self.is_isotropic and is_steep.any():
+        if self.is_isotropic and (self.geometry.axis or angles.max()) > GRAZING:
+            is_steep = (self.geometry.axis or angles) + 0 * angles > GRAZING
             steep = np.maximum(angles[is_steep], 1e-3)
             factor = polarization_factor(self.line, steep, is_p)
             values[is_steep] = (1 - factor) / (2 * np.sin(steep) ** 2)
@@ -139,37 +161,27 @@ class ResonantStack:
 
     @functools.cached_property
     def _blocks(self) -> Blocks:
-        return Blocks(self.media.table, self._amounts, self._aim / 100)
+        table, amounts = self.media.table, self._amounts
+        if amounts.shape[1] > 1 and self.media.is_rough:
+            most_chi = abs(table[:, CHI]).max() + 4 * abs(amounts).max()
+            fastest = math.sqrt(most_chi + self.geometry.steepest**2)
+            amounts = untangled(table, amounts, fastest, self._aim / 2)
+        return Blocks(table, amounts, self._cell, self._aim / 100)
 
     @functools.cached_property
     def _table_for_p(self) -> ComplexArray:
         return media_table(self.media.table[:, CHI].copy(), self.media.edges, is_p=True)
 
-    def _scalar(
-        self,
-        angles: RealArray,
-        is_p: bool,
-        amounts: ComplexArray,
-        shapes: ComplexArray,
-        stretch: RealArray,
-    ) -> ComplexArray:
-        """Return r[angle, n] of s or p light, for the scalar line shapes [group, n]."""
+    def _batches(
+        self, angles: RealArray, is_p: bool, blocks: Blocks
+    ) -> Iterator[tuple[slice, tuple[Any, ...]]]:
+        """Yield parts of the angles, each with the arguments of `block_series`, and its result."""
         table = self._table_for_p if is_p else self.media.table
-        blocks = self._blocks if amounts is self._amounts else Blocks(table, amounts, None)
-        out = np.empty((angles.size, stretch.size), complex)
-        shapes = np.ascontiguousarray(shapes)
-        terms = blocks.terms(shapes)
         coefficients_per_angle = len(blocks.table) * blocks.most_terms * 4
         for part in batches(angles.size, coefficients_per_angle, _MOST_COEFFICIENTS):
             batch = angles[part]
-            arguments = (
-                sines_of(batch),
-                table,
-                self._index,
-                self.anisotropy(batch, is_p),
-                amounts,
-                blocks.table,
-            )
+            light = sines_of(batch), table, self._index, self.anisotropy(batch, is_p)
+            arguments = *light, blocks.amounts, blocks.table
             # A time spectrum asks for the same angles at more and more detunings.
             key = batch.tobytes(), blocks
             if is_p not in self._series or self._series[is_p][0] != key:
@@ -178,29 +190,38 @@ class ResonantStack:
                 seconds = SECONDS_PER_WAVE * batch.size * len(table) * blocks.most_terms / 3
                 in_parts(block_series, len(series), seconds, *arguments, series)
                 self._series[is_p] = key, series
-            seconds = SECONDS_PER_WAVE * batch.size * stretch.size * len(blocks.table)
-            rest = self._series[is_p][1], terms, shapes, stretch, out[part]
-            in_parts(reflect_resonant, batch.size, seconds, *arguments, *rest)
+            yield part, (*arguments, self._series[is_p][1])
+
+    def _scalar(
+        self,
+        angles: RealArray,
+        is_p: bool,
+        blocks: Blocks,
+        shapes: ComplexArray,
+        stretch: RealArray,
+    ) -> ComplexArray:
+        """Return r[angle, n] of s or p light, for the scalar line shapes [group, n]."""
+        out = np.empty((angles.size, stretch.size), complex)
+        rest = blocks.terms(np.abs(shapes)), np.ascontiguousarray(shapes), stretch
+        for part, arguments in self._batches(angles, is_p, blocks):
+            seconds = SECONDS_PER_WAVE * out[part].size * len(blocks.table)
+            in_parts(reflect_resonant, len(out[part]), seconds, *arguments, *rest, out[part])
         return out
 
     def _matrix(
-        self, angles: RealArray, amounts: ComplexArray, shapes: ComplexArray, stretch: RealArray
+        self, angles: RealArray, blocks: Blocks, shapes: ComplexArray, stretch: RealArray
     ) -> ComplexArray:
-        """Return r[element, angle, detuning], for the line shapes [group, out, in, detuning]."""
+        """Return r[angle, element, detuning], for the line shapes [group, out, in, detuning]."""
         from grazer.kernels.birefringent import reflect_birefringent
 
-        table = self.media.table
-        out = np.empty((4, angles.size, stretch.size), complex)
-        arguments = (
-            sines_of(angles),
-            table,
-            amounts,
-            shapes.reshape(len(shapes), 4, -1),
-            stretch,
-            out,
-        )
-        seconds = SECONDS_PER_WAVE * out.size * len(table)
-        in_parts(reflect_birefringent, angles.size, seconds, *arguments)
+        out = np.empty((angles.size, 4, stretch.size), complex)
+        eigenvalues = Eigenvalues.of(np.moveaxis(shapes, 0, 2))
+        terms = blocks.terms(abs(eigenvalues.mean) + abs(eigenvalues.gap))
+        rest = terms, shapes.reshape(len(shapes), 4, -1), stretch
+        for part, (*light, _, amounts, table, series) in self._batches(angles, False, blocks):
+            seconds = SECONDS_PER_WAVE * out[part].size * len(table)
+            arguments = *light, amounts, table, series, *rest, out[part]
+            in_parts(reflect_birefringent, len(out[part]), seconds, *arguments)
         return out
 
     def indices(self, detunings: RealArray, is_dispersive: bool) -> Indices:
@@ -213,15 +234,20 @@ class ResonantStack:
         return Indices(self._amounts, shapes, materials, changes, np.ones(detunings.size))
 
     def for_line_shapes(
-        self, angles: RealArray, equations: list[bool], shapes: ComplexArray
+        self, angles: RealArray, equations: tuple[bool, ...], shapes: ComplexArray
     ) -> ComplexArray:
         """Return r[equation, angle, n] if the one group's line shape is the number shapes[n].
 
         Each of the `equations` says whether it is that of p light.
         """
         stretch = np.ones(shapes.size)
-        r = [self._scalar(angles, is_p, self._amounts, shapes[None], stretch) for is_p in equations]
-        return np.asarray(np.array(r) * np.exp(2j * self.media.edges[0] * np.sin(angles))[:, None])
+        blocks, top = self._blocks, self.media.edges[0]
+        r = np.array(
+            [self._scalar(angles, is_p, blocks, shapes[None], stretch) for is_p in equations]
+        )
+        if top:  # slices start above a rough surface, and r refers to z = 0
+            r *= np.exp(2j * top * np.sin(angles))[:, None]
+        return r
 
     def amplitudes(
         self,
@@ -249,16 +275,17 @@ class ResonantStack:
     ) -> ComplexArray:
         """Return `amplitudes` with the phase of the first slice's top, which serves for |r|."""
         shapes = np.array([lines.shape(detunings) for lines in self.resonances.patterns])
-        amounts = self._amounts
-        changes, stretch = np.empty((0, detunings.size), complex), np.ones(detunings.size)
         if is_dispersive:
             shares, changes, stretch = self._dispersion(detunings)
-            amounts = np.hstack([amounts, shares])
+            blocks = Blocks(self.media.table, np.hstack([self._amounts, shares]), self._cell, None)
+        else:
+            changes, stretch = np.empty((0, detunings.size), complex), np.ones(detunings.size)
+            blocks = self._blocks
         if self.is_isotropic:  # s and p do not mix, and each is solved only if it is asked for
             scalars = np.vstack([shapes[:, 0, 0], changes])
             weights = projections[:, [0, 1], [0, 1]]  # of r_ss and r_pp in each channel
             asked = [is_p for is_p in (0, 1) if weights[:, is_p].any()] or [0]
-            parts = [self._scalar(angles, bool(is_p), amounts, scalars, stretch) for is_p in asked]
+            parts = [self._scalar(angles, bool(is_p), blocks, scalars, stretch) for is_p in asked]
             if weights[:, asked].tolist() == [[1]]:
                 out = parts[0][None]
             else:
@@ -266,13 +293,27 @@ class ResonantStack:
         elif len(shapes) == 1:  # all media commute, so each eigenpolarisation is a scalar problem
             eigenvalues = Eigenvalues.of(shapes[0])
             scalars = np.vstack([eigenvalues.both, np.tile(changes, 2)])
-            values = self._scalar(angles, False, amounts, scalars, np.tile(stretch, 2))
+            values = self._scalar(angles, False, blocks, scalars, np.tile(stretch, 2))
             out = eigenvalues.projected(values, projections)
         else:
             shapes = np.concatenate([shapes, np.eye(2)[:, :, None] * changes[:, None, None]])
-            elements = self._matrix(angles, amounts, shapes, stretch)
-            out = np.einsum("ce,ead->cad", projections.reshape(-1, 4), elements)
+            out = self._matrix(angles, blocks, shapes, stretch)
+            if projections is not JONES_ELEMENTS:
+                out = projections.reshape(-1, 4) @ out
+            return out.swapaxes(0, 1)  # not copied, since a time spectrum wants this order again
         return np.ascontiguousarray(out)
+
+
+def _probed(sample: ResonantStack, angles: RealArray) -> ComplexArray:
+    """Return the reflection at the line shapes or the detunings where slices are compared."""
+    lines, *others = sample.resonances.patterns
+    if not others:  # any split line's eigenvalues lie within the circle of an unsplit one's shape
+        shapes = np.append(0, 1 / (_PROBES + 0.5j * lines.widths.min()))
+        return sample.for_line_shapes(angles, (False,), shapes)  # p converges as s does
+    positions = np.sort(sample.resonances.poles.real)
+    centres = np.unique(positions[np.linspace(0, positions.size - 1, 6).round().astype(int)])
+    elements = JONES_ELEMENTS[:1] if sample.is_isotropic else JONES_ELEMENTS
+    return sample.amplitudes(elements, angles, np.append(centres[:, None] + _PROBES, math.inf))
 
 
 def sliced_to(
@@ -285,14 +326,11 @@ def sliced_to(
     sliced = ResonantStack(stack, resonances, geometry, tol)
     if not sliced.media.is_rough:
         return sliced, 0.0
-    centres = np.unique(np.quantile(resonances.poles.real, np.linspace(0, 1, 6), method="nearest"))
-    detunings = np.append(centres[:, None] + _PROBES, math.inf)
-    elements = JONES_ELEMENTS[:1] if sliced.is_isotropic else JONES_ELEMENTS  # p converges as s
-    r = sliced.amplitudes(elements, angles, detunings)
+    r = _probed(sliced, angles)
     aim = tol / _REFINEMENT
     while aim > 1e-16:
         finer = ResonantStack(stack, resonances, geometry, aim)
-        finer_r = finer.amplitudes(elements, angles, detunings)
+        finer_r = _probed(finer, angles)
         # Half as much again, for what lies between the probes and for the finer slices' own error.
         error = 1.5 * float(abs(finer_r - r).max())
         if error <= tol:
