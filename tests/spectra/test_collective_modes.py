@@ -74,7 +74,7 @@ def test_closed_forms_agree_with_panels_and_tables(monkeypatch, stack, incidence
     times = np.linspace(0.5 * ns, options["window"][1], 41)
     assert isinstance(illumination.Illumination(stack, incidence).delayed(), Exponentials)
     closed = gz.decay.time_spectrum(stack, incidence, times, **options)
-    monkeypatch.setattr(illumination, "exponentials", lambda *_: None)
+    monkeypatch.setattr(illumination.CollectiveModes, "exponentials", lambda *_: None)
     tabulated = gz.decay.time_spectrum(stack, incidence, times, **options)
     for name in ("intensity", "photons", "count_rate", "prompt_rate", "histogram"):
         if name in tabulated:
@@ -128,7 +128,7 @@ def test_a_window_that_holds_hardly_any_of_the_light(monkeypatch):
         closed.photon_rate.integrate("time") / (176 * ns), rel=2e-3
     )
     assert 0.1 < closed.count_rate.item() < 3
-    monkeypatch.setattr(illumination, "exponentials", lambda *_: None)
+    monkeypatch.setattr(illumination.CollectiveModes, "exponentials", lambda *_: None)
     tabulated = gz.decay.time_spectrum(stack, angle, 0.0, **options)
     assert tabulated.count_rate.item() == approx(closed.count_rate.item(), rel=1e-4)
 

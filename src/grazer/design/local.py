@@ -2,6 +2,7 @@
 
 import enum
 import functools
+import itertools
 import math
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -17,7 +18,7 @@ from grazer.evaluation import models
 _STEP = 0.1  # of the unit cube. SLSQP's first move is 1 in its own variables, so they are scaled.
 _MOST_AT_ONE_PLACE = 8  # evaluations in a row that differ by less than `tol`
 _HOPELESS = 0.02  # a search that will end so far below the best known merit is given up
-_SAME_PLACE = 0.01  # on the unit cube
+_SAME_PLACE, _SAME_TRACK = 0.01, 0.05  # distances on the unit cube
 _ON_TARGET = 1e-4  # the relative miss that counts as none
 _OF_SPECTRA = 2e-4  # the relative error of counts in a run, by which they stay inside a limit
 _OF_STRONG_DECAY = 5e-3  # and the same where they follow the strong decay
@@ -85,14 +86,49 @@ class _StalledError(Exception):
     """A local search no longer moves."""
 
 
+class Explored:
+    """What the local searches of one problem have found: their optima, and their ways uphill.
+
+    Many starts climb the same long ridge, and only the first needs to go on to its end.
+    """
+
+    def __init__(self, size: int) -> None:
+        self.optima: list[Trial] = []
+        # Steps along a ridge: where they begin, their vectors, and the merit at their ends.
+        self._starts, self._moves, self._merits = (
+            np.empty((0, size)),
+            np.empty((0, size)),
+            np.empty(0),
+        )
+
+    def add(self, track: Sequence[tuple[RealArray, float]]) -> None:
+        """Note the steps between these ever better points, but for those up a ridge's flank."""
+        for (start, low), (end, high) in itertools.pairwise(track):
+            if high - low < _HOPELESS * abs(high):
+                self._starts = np.vstack([self._starts, start])
+                self._moves = np.vstack([self._moves, end - start])
+                self._merits = np.append(self._merits, high)
+
+    def is_on_a_track(self, point: RealArray, merit: float) -> bool:
+        """Return whether an earlier search has passed here, and was then only a little higher."""
+        gains = self._merits - merit
+        if not (steps := ((gains >= 0) & (gains < _HOPELESS * abs(merit))).nonzero()[0]).size:
+            return False
+        offsets, moves = point - self._starts[steps], self._moves[steps]
+        along = (offsets * moves).sum(axis=1) / ((moves * moves).sum(axis=1) + 1e-300)
+        offsets -= along.clip(0, 1)[:, None] * moves
+        return bool((offsets * offsets).sum(axis=1).min() < _SAME_TRACK**2)
+
+
 class _Watch:
     """Follows the merits of one local search, and gives it up in favour of the known optima."""
 
-    def __init__(self, problem: Problem, known: Sequence[Trial]) -> None:
-        self._known = [trial for trial in known if trial.is_allowed]
+    def __init__(self, problem: Problem, explored: Explored) -> None:
+        self._explored, self._known = explored, [x for x in explored.optima if x.is_allowed]
         # On its way to a constraint, a search may rightly lose merit.
         self._best = None if problem.goal.constrained else max(self._known, default=None)
         self._best_so_far: list[float] = []
+        self.track: list[tuple[RealArray, float]] = []
 
     def see(self, point: RealArray, merit: float) -> None:
         for trial in self._known:
@@ -100,6 +136,10 @@ class _Watch:
             if is_near and 0 <= trial.merit - merit < _HOPELESS * abs(trial.merit):
                 raise _HopelessError
         history = self._best_so_far
+        if not history or merit > history[-1]:
+            self.track.append((point, merit))
+            if self._best and self._explored.is_on_a_track(point, merit):
+                raise _HopelessError
         history.append(max([merit, *history[-1:]]))
         if self._best and len(history) > 3 + point.size:
             gain, to_beat = history[-1] - history[-5], self._best.merit
@@ -235,10 +275,12 @@ class _Descent:
 
 
 def local_search(
-    problem: Problem, start: Trial, tol: float, known: Sequence[Trial] = ()
+    problem: Problem, start: Trial, tol: float, explored: Explored | None = None
 ) -> Trial | None:
-    """Return the local optimum, or None if the search was given up for the `known` ones."""
+    """Return the local optimum, or None if the search was given up for what is `explored`."""
     point = np.array(start.point).round(11)
+    explored = explored or Explored(point.size)
+    watch = _Watch(problem, explored)
     try:
         descent = _Descent(problem, tol, is_noisy(problem, point, tol))
         if problem.goal.targets:
@@ -246,11 +288,13 @@ def local_search(
             start = evaluated(problem, point, tol)
             if not start.is_allowed or len(problem.goal.targets) >= point.size:
                 return start  # no freedom is left for the objective
-        end, has_converged = descent.uphill(start, _Watch(problem, known))
+        end, has_converged = descent.uphill(start, watch)
     except _HopelessError:
         return None
     except ConvergenceError:
         return evaluated(problem, point, tol)
+    finally:
+        explored.add(watch.track)
     reached = evaluated(problem, end, tol)
     if has_converged and reached.is_allowed:
         return reached

@@ -9,6 +9,7 @@ import numpy as np
 from grazer._base import quantity as q
 from grazer._base.arrays import RealArray
 from grazer.design.goal import Goal
+from grazer.detection.detector import changed_keys
 from grazer.evaluation import gradients, lookup, models
 from grazer.evaluation.evaluation import Evaluation
 from grazer.evaluation.results import RESULTS
@@ -79,6 +80,16 @@ class Objective:
         self._by_chosen = gradients.ChosenDerivatives(chosen)
         self._sizes: dict[str, float] = {}
         self.models = lookup.models_of(goal.results)
+        # The steps of the Bloch equations add noise, and a user's function may have any.
+        self.has_smooth_counts = (
+            models.LINEAR_RESPONSE in self.models
+            and models.EXCITATION not in self.models
+            and isinstance(goal.objective, str)
+        )
+        self._read = settings
+        if models.PHOTONS in self.models:  # text with units would be read again at every point
+            detector = Evaluation(start, settings).detector
+            self._read = settings._replace(**changed_keys(detector))
         self.is_positive = isinstance(goal.objective, str) and not RESULTS[goal.name].is_signed
 
     @property
@@ -91,7 +102,7 @@ class Objective:
         """Return the evaluation whose field is good to `tol`, and the rest to match."""
         # Counts are integrated far better than their `tol`, which bounds an amplitude.
         spectrum_tol = min(1e-3, max(30 * tol, 1e-5))
-        return Evaluation(setup, self.settings._replace(tol=tol, spectrum_tol=spectrum_tol))
+        return Evaluation(setup, self._read._replace(tol=tol, spectrum_tol=spectrum_tol))
 
     def simplified(self) -> "Objective":
         """Return the same goal with the counts of a weak pulse, which are far quicker."""

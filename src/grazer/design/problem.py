@@ -1,6 +1,7 @@
 """One optimisation on the unit cube: a merit to raise, margins to keep and misses to close."""
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -15,6 +16,7 @@ from grazer.parameters.setup import Setup, Tuning
 from grazer.sample.stack import layout_of, smoothed
 
 _DIFFERENCE = 2e-4  # of the unit cube: clear of the fields' noise, and within a narrow mode
+_FINE_DIFFERENCE = 1e-6  # the same for counts, which are smooth to ten digits
 _TINY = 1e-300  # keeps a logarithm or an inverse finite
 
 Scores = Callable[[RealArray, float], Sequence[Score]]  # of a point of the unit cube, and a tol
@@ -155,14 +157,21 @@ class Problem:
     ) -> RealArray:
         """Return the gradients [score, parameter] on the unit cube of `function`'s scores there.
 
-        Central differences fill in what has no closed form.
+        Differences fill in what has no closed form. They are one-sided while counts are searched.
         """
         stretch = self._spans
         if self._has_logs:
             stretch = stretch * np.where(self._is_log, self.values(point)[: point.size], 1)
         slopes = np.array([score.gradient()[: point.size] for score in scores]) * stretch
+        is_one_sided = self.objective.has_smooth_counts and tol > self.final_tol
         for index in np.flatnonzero(np.isnan(slopes).any(axis=0)):
-            step = _DIFFERENCE * (np.arange(point.size) == index)
+            direction = np.arange(point.size) == index
+            if is_one_sided:
+                size = math.copysign(_FINE_DIFFERENCE, 0.5 - point[index])
+                moved = values_of(function(point + size * direction, tol))
+                slopes[:, index] = (moved - values_of(scores)) / size
+                continue
+            step = _DIFFERENCE * direction
             ends = np.clip(point - step, 0, 1), np.clip(point + step, 0, 1)
             low, high = (values_of(function(end, tol)) for end in ends)
             slopes[:, index] = (high - low) / (ends[1] - ends[0])[index]

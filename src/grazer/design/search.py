@@ -9,8 +9,9 @@ from collections.abc import Callable
 import numpy as np
 
 from grazer._base.arrays import RealArray
+from grazer._base.blas import one_blas_thread
 from grazer.design.guess import Guess
-from grazer.design.local import Trial, evaluated, is_noisy, local_search
+from grazer.design.local import Explored, Trial, evaluated, is_noisy, local_search
 from grazer.design.problem import Problem
 from grazer.errors import ConvergenceError
 from grazer.numerics.sampling import spread_points
@@ -88,12 +89,13 @@ def _local_optima(problem: Problem, seed: int, effort: int, step: Step) -> list[
         step(0.3 * len(screened) / len(points))
         screened.append(evaluated(problem, point, _SCREEN_TOL))
     starts: list[Trial] = []
-    optima: list[Trial] = []
+    explored = Explored(size)
+    optima = explored.optima
 
     def search_from(start: Trial) -> None:
         step(min(0.9, 0.3 + 0.6 * len(starts) / (effort * (6 + 3 * size))))  # the usual number
         starts.append(start)
-        if start.merit > -math.inf and (end := local_search(problem, start, _LOCAL_TOL, optima)):
+        if start.merit > -math.inf and (end := local_search(problem, start, _LOCAL_TOL, explored)):
             optima.append(end)
 
     apart = _APART * math.sqrt(size) / effort
@@ -159,6 +161,7 @@ def best_so_far(problem: Problem) -> Trial:
     return max(evaluated(problem, np.array(point), problem.final_tol) for point in points)
 
 
+@one_blas_thread()
 def search(problem: Problem, seed: int, effort: int, step: Step) -> Trial:
     """Return the best design that is found: see method.md, section 12."""
     if not problem.varied:

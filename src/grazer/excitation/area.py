@@ -76,6 +76,8 @@ class Drive:
                 f'gz.transition("{self.line.name}", energy=...), or energy in '
                 f"[transitions.{self.line.name}]."
             )
+        if not offset:
+            return
         message = (
             f"The photon energy ({self.beam.energy / eV:.14g} eV) is {q.pretty(offset, 'energy')} "
             f"off the {self.line.name} transition ({position / eV:.14g} eV), "

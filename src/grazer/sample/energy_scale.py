@@ -21,9 +21,9 @@ from grazer.units import eV
 
 def origins_of(line: Transition) -> list[float]:
     """Return the energies in J that detunings count from, or none if the line has one value."""
-    if line.name not in LINE_ENERGIES or line.energy != transition(line.name).energy:
+    if line.name not in LINE_ENERGIES or line.energy != (listed := transition(line.name)).energy:
         return []
-    is_built_in = line == transition(line.name)  # the usual case, which is quick to tell
+    is_built_in = line == listed  # the usual case, which is quick to tell
     if not is_built_in and "energy" in (corrections_of(line) or {}):  # set to the table's value
         return []
     return [line.energy, *(value * eV for value in LINE_ENERGIES[line.name].origins[1:])]
