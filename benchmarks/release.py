@@ -12,7 +12,7 @@ import sys
 import tempfile
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -39,6 +39,51 @@ def cavity(is_rough: bool, iron: Any = "57Fe") -> Any:
     films = ("Pt", 2.5 * nudge(), 0.4), ("C", 6, 0.3), (iron, 2, 0.3), ("C", 6, 0.3)
     layers = [gz.Layer(name, d * 1e-9, rms * 1e-9 * is_rough) for name, d, rms in films]
     return gz.Stack(layers, "Pt", 0.4e-9 * is_rough)
+
+
+def _magnetised(films: list[tuple[Any, float]], substrate: str, roughness: float) -> Any:
+    """A rough stack, in which the numbers 1 and −1 stand for iron with its field along ±x."""
+    import grazer as gz
+
+    iron = {x: gz.Material("57Fe", sites=[gz.Site("33 T", (x, 0, 0))]) for x in (1, -1)}
+    nm = 1e-9 * nudge()
+    layers = [gz.Layer(iron.get(name, name), d * nm, roughness) for name, d in films]
+    return gz.Stack(layers, substrate, 0.2e-9)
+
+
+def split_cavity() -> Any:
+    return _magnetised([("Pd", 2), ("B4C", 15), (1, 1.5), ("B4C", 15), ("Pd", 20)], "Pd", 0.3e-9)
+
+
+def superlattice() -> Any:
+    return _magnetised(10 * [(1, 1.7), ("Cr", 1.1), (-1, 1.7), ("Cr", 1.1)], "Si", 0.2e-9)
+
+
+def best_design(seed: int) -> float:
+    """The optimum of a random problem: for counts, for the excitation under a dose, or for ξ²."""
+    import grazer as gz
+
+    random, kind = np.random.default_rng(seed), seed % 4
+    cladding, guide = random.choice(["Pt", "Pd", "W", "Ag"]), random.choice(["C", "B4C", "Si"])
+    sites = [gz.Site("33 T", tuple(random.standard_normal(3)))] if seed % 8 == 0 else []
+    iron = gz.Material("57Fe", lamb_moessbauer=0.8, sites=sites)
+    films = (cladding, 2), (guide, 8), (iron, random.uniform(0.5, 3)), (guide, 8)
+    stack = gz.Stack([gz.Layer(name, d * 1e-9) for name, d in films], cladding)
+    beam = gz.GaussianBeam(ENERGY, ANGLE, waist=10 ** random.uniform(-7.5 if kind else -6, -5.3))
+    spacer = (0, random.uniform(15, 60) * 1e-9)
+    vary = {"layers[0].thickness": (0, 8e-9), "beam.angle": (1.5e-3, 8e-3)}
+    if kind == 0:
+        pulse = gz.Pulse(photons=1e3, bandwidth="1 meV", spacing="192 ns")
+        options = {"objective": "count_rate", "pulse": pulse, "detection": {"window": WINDOW}}
+        vary["layers[1].thickness, layers[3].thickness"] = spacer
+        return gz.optimize(stack, beam, vary=vary, **options).value
+    vary |= {"layers[1].thickness": spacer, "layers[3].thickness": spacer}
+    if kind == 1:
+        pulse = gz.Pulse(energy="1 nJ", bandwidth="1 meV")
+        limit = 0.5 * gz.dose(stack, beam, pulse).peak_dose.item()
+        options = {"objective": "excited_fraction", "pulse": pulse, "max_dose": limit}
+        return gz.optimize(stack, beam, vary=vary, **options).value
+    return gz.optimize(stack, beam, vary=vary).value
 
 
 def noisy_probe(pixels: int) -> Any:
@@ -132,17 +177,19 @@ def _works() -> dict[str, Work]:
             found.predict, *arguments, detection={"window": WINDOW}, samples=16
         )
 
-    def absorption(is_multilayer: bool) -> Any:
-        along, against = (gz.Material("57Fe", sites=[gz.Site("33 T", (x, 0, 0))]) for x in (1, -1))
-        if is_multilayer:
-            films = 10 * [(along, 1.7), ("Cr", 1.1), (against, 1.7), ("Cr", 1.1)]
-            substrate, rms, angles = "Si", 0.2e-9, np.linspace(4e-3, 2e-2, 10)
-        else:
-            films = [("Pd", 2), ("B4C", 15), (along, 1.5), ("B4C", 15), ("Pd", 20)]
-            substrate, rms, angles = "Pd", 0.3e-9, np.linspace(2e-3, 5e-3, 100)
-        stack = gz.Stack([gz.Layer(name, d * 1e-9, rms) for name, d in films], substrate, 0.2e-9)
+    def absorption(stack: Any, angles: Any) -> Any:
         gz.decay.absorption(stack, ANGLE, 0.0)  # compiles
         return functools.partial(gz.decay.absorption, stack, angles)
+
+    def time_spectrum(incidence: Any, **options: Any) -> Any:
+        return lambda: functools.partial(
+            gz.decay.time_spectrum, split_cavity(), incidence, **options
+        )
+
+    def nuclear_reflectivity() -> Any:
+        call = functools.partial(gz.decay.time_spectrum, pulse=bunches, window=WINDOW, tol=1e-3)
+        call(superlattice(), ANGLE, 0.0)  # compiles
+        return functools.partial(call, superlattice(), np.linspace(3e-3, 2e-2, 300), 0.0)
 
     def strong(is_sweep: bool) -> Any:
         text = f"Pt {2.5 * nudge()} nm / C 6 nm / 57Fe 0.6 nm / C 6 nm / Pt"
@@ -162,7 +209,15 @@ def _works() -> dict[str, Work]:
     x, z = np.linspace(-30e-6, 70e-6, 1000), np.linspace(-20e-9, 30e-9, 400)
     vary = {f"layers[{i}].thickness": (0, 30e-9) for i in (0, 1, 3)} | {"beam.angle": (2e-3, 8e-3)}
     counts, detunings = {"pulse": pulse, "window": (1e-8, 1.5e-7)}, np.linspace(-100, 100, 1001)
+    bunches = gz.Pulse(flux="2e10 photons/s", bandwidth="2 meV", spacing="176 ns")
+    schell = gz.SchellBeam(ENERGY, 2.55e-3, fwhm=(8e-6, 15e-6), divergence_fwhm=15e-6)
+    detected = {"pulse": bunches, "window": ("12 ns", "165 ns"), "resolution": "1 ns"}
     return {
+        "split cavity: time spectrum, plane wave": Work(time_spectrum(schell.angle), 9),
+        "split cavity: the same with counts": Work(time_spectrum(schell.angle, **detected), 9),
+        "split cavity: time spectrum, Schell beam": Work(time_spectrum(schell), 5),
+        "split cavity: that beam with counts": Work(time_spectrum(schell, **detected), 5),
+        "superlattice: counts at 300 angles": Work(nuclear_reflectivity, 0),
         "map, 400 × 1000": Work(on(False, gz.field, beam, x, 0.0, z), 21),
         "ξ": Work(on(False, gz.enhancement, beam), 101),
         "excitation": Work(on(False, gz.excite, beam, pulse), 5),
@@ -191,8 +246,12 @@ def _works() -> dict[str, Work]:
         ),
         "a strong pulse: a run": Work(lambda: strong(False), 1),
         "a strong pulse: a sweep of 2 energies": Work(lambda: strong(True), 1),
-        "rough, split: absorption at 100 angles": Work(lambda: absorption(False), 0, 100, 500),
-        "the same in 40 layers, at 10 angles": Work(lambda: absorption(True), 0, 100, 500),
+        "rough, split: absorption at 100 angles": Work(
+            lambda: absorption(split_cavity(), np.linspace(2e-3, 5e-3, 100)), 0
+        ),
+        "the same in 40 layers, at 10 angles": Work(
+            lambda: absorption(superlattice(), np.linspace(4e-3, 2e-2, 10)), 0
+        ),
         "a run with a noisy wavefront, 128²": Work(lambda: with_probe(128), 0),
         "the same, 256²": Work(lambda: with_probe(256), 0),
         "a run of 400 rough layers": Work(lambda: multilayer(""), 0),
@@ -215,7 +274,7 @@ def _once(work: Work) -> float:
 
 
 def _serve() -> None:
-    """Time each work that standard input names."""
+    """Time each work that standard input names. For a number, print that problem's optimum."""
     import grazer as gz
 
     warnings.simplefilter("ignore")
@@ -223,6 +282,9 @@ def _serve() -> None:
     gz.Experiment(cavity(True), beam, gz.Pulse(photons=1, bandwidth="1 meV")).run()  # loads kernels
     gz.decay.time_spectrum(cavity(False), ANGLE), gz.modes(cavity(False), ENERGY)
     for name in sys.stdin:
+        if name.strip().isdigit():
+            print(best_design(int(name)), flush=True)
+            continue
         work = works[name.strip()]
         print(seconds(work.prepare, work.repeats) if work.repeats else _once(work), flush=True)
 
@@ -238,27 +300,39 @@ def _timed(server: Any, name: str) -> float:
     return float(server.stdout.readline())
 
 
-def _compare(is_long: bool) -> None:
+@contextlib.contextmanager
+def _both() -> Iterator[tuple[Any, Any]]:
+    """Yield the servers of this checkout and of the release, once both have compiled."""
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", RELEASE, "src"], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         with _server(ROOT / "src") as ours, _server(Path(folder) / "src") as theirs:
-            _timed(ours, "ξ"), _timed(theirs, "ξ")  # until both have compiled
-            for name, work in _works().items():
-                if is_long == bool(work.repeats):
-                    continue
-                rounds = [
-                    (_timed(ours, name), _timed(theirs, name)) for _ in range(1 if is_long else 3)
-                ]
-                now, then = sorted(rounds, key=lambda times: times[1] / times[0])[len(rounds) // 2]
-                ratio(
-                    name,
-                    now,
-                    then,
-                    work.goal,
-                    work.aim,
-                    "The release was cut off." * (then >= PATIENCE),
-                )
+            _timed(ours, "ξ"), _timed(theirs, "ξ")
+            yield ours, theirs
+
+
+def _compare(is_long: bool) -> None:
+    with _both() as (ours, theirs):
+        for name, work in _works().items():
+            if is_long == bool(work.repeats):
+                continue
+            rounds = [
+                (_timed(ours, name), _timed(theirs, name)) for _ in range(1 if is_long else 3)
+            ]
+            now, then = sorted(rounds, key=lambda times: times[1] / times[0])[len(rounds) // 2]
+            note = "The release was cut off." * (then >= PATIENCE)
+            ratio(name, now, then, work.goal, work.aim, note)
+
+
+def designs() -> None:
+    """Print the optima of 20 random problems, over those that the release finds."""
+    with _both() as servers:
+        for seed in range(20):
+            ours, theirs = (_timed(server, str(seed)) for server in servers)
+            print(
+                f"problem {seed}: {ours:.7g}, which is {ours / theirs:.6f} of the release's",
+                flush=True,
+            )
 
 
 def main() -> None:

@@ -24,6 +24,7 @@ SLOW = {
     "real": "promise.real_samples",
     "nuclear": "promise.resonant_samples",
     "long": "release.long",
+    "designs": "release.designs",
     "busy": "busy.main",
     "coverage": "fitting.coverage",
     "measured": "fitting.measured",

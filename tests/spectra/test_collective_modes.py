@@ -154,3 +154,10 @@ def test_a_source_s_line_is_a_convolution(source):
     for number, detuning in enumerate(detunings):
         sharp = gz.decay.spectrum(CAVITY, angles, detuning + offsets).reflectivity.values
         assert_allclose(found[:, number], sharp @ shares, atol=1e-5)
+
+
+def test_an_even_time_axis_gives_the_terms_of_any_other():
+    poles, times = np.array([[60 - 0.5j, -3 - 40j]]), np.linspace(0.01, 2, 203)
+    delayed = Exponentials(poles, np.ones((1, 1, 2), complex), np.zeros(1), poles[0], 1, 1e-6, 0)
+    expected = -1j * np.exp(-1j * poles.T * times).sum(axis=0)
+    np.testing.assert_allclose(delayed.amplitudes(times)[0], expected, atol=1e-13)

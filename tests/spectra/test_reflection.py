@@ -10,6 +10,10 @@ from random_stacks import random_stack
 from scipy.spatial.transform import Rotation
 
 import grazer as gz
+from grazer.optics.media import media_table
+from grazer.spectra.blocks import untangled
+from grazer.spectra.illumination import Illumination
+from grazer.spectra.response import JONES_ELEMENTS
 from grazer.units import eV, mrad, nm, ns, um
 
 REFERENCE = json.loads((DATA / "split_lines.json").read_text())
@@ -165,3 +169,26 @@ def test_a_foil_turned_with_the_polarisation_is_the_same(turn):
 
     for name in ("transmission", "delayed_intensity"):
         assert seen(turn)[name].values == approx(seen(0)[name].values, rel=1e-7)
+
+
+@pytest.mark.parametrize("side", ["top", "substrate"])
+@pytest.mark.parametrize("directions", [("random", "random"), ("x", "x"), ((1, 1, 0), (0, 1, 2))])
+def test_one_cell_and_its_power_reflect_as_all_cells_do(directions, side):
+    first, second = (gz.Material("57Fe", sites=[gz.Site("33 T", one)]) for one in directions)
+    cell = (first, 1.7), ("Cr", 1.1), (second, 1.2), ("Cr", 1.1)
+    layers = [gz.Layer(material, d * nm, 0.2 * nm) for material, d in [("Pt", 1), *45 * cell]]
+    angles = np.array([0, 2, 3.9, 9.2, 17]) * mrad  # total reflection, and both Bragg peaks
+    sample = Illumination(gz.Stack(layers, "Si"), angles, side=side, tol=1e-4).sample
+    assert sample.all_media == len(sample.whole.media.table) > 8 * len(sample.media.table)
+    few, every = (
+        one.amplitudes(JONES_ELEMENTS, angles, DETUNINGS) for one in (sample, sample.whole)
+    )
+    assert abs(few - every).max() < 2e-6
+
+
+def test_a_tail_moves_to_its_own_layer_only_if_that_changes_little():
+    media = media_table(np.zeros(7, complex), np.array([0.0, 1, 2, 4, 5, 6]), is_p=False)
+    amounts = np.array([[0, 0], [1, 0], [1, 1e-6], [1e-2, 1], [1e-6, 1], [0, 1], [0, 0]], complex)
+    moved = untangled(media, amounts, fastest=0.1, error=1e-4)
+    expected = [[0, 0], [1, 0], [1 + 1e-6, 0], [1e-2, 1 + 5e-7], [0, 1], [0, 1], [0, 0]]
+    np.testing.assert_allclose(moved, expected, rtol=1e-12)
