@@ -43,7 +43,9 @@ def _intensity_of_parts(
         if beam.angle + tilt < -4 * part_spot.divergence:  # all its waves miss the surface
             continue
         # The parts' errors add in quadrature, so a faint part may have a larger one.
-        aim = min(_LOOSEST, tol / 2 * math.sqrt(0.5 + 0.5 / (weight * len(parts))))
+        # It is rounded down to a power of √2, so that many parts can share their slices.
+        allowed = math.sqrt(0.5 + 0.5 / (weight * len(parts)))
+        aim = min(_LOOSEST, tol / 2 * 2 ** (math.floor(2 * math.log2(min(allowed, 1 / tol))) / 2))
         field, error = synthesis.envelope(stack, as_part(beam, part_spot, tilt), x, y, z, aim)
         intensity = weight * squared_size(field)
         total = intensity if total is None else total + intensity

@@ -33,6 +33,7 @@ _QUADRATURE_SHARE, _SIDEWAYS_SHARE, _INTERPOLATION_SHARE = 1 / 16, 1 / 4, 1 / 8
 _FIRST_BOUND = 16.0  # an empirical guess at Σ|wave| in the stack; `solve` raises it if needed
 _MOST_ATTEMPTS = 8  # of `solve`, each of which mends one cause of too large an error
 _MOST_FACTORS = 8  # empirical: past this, combining the factors costs more than the interpolation
+_SINE_STEP = 1.1  # between the values of sin θ for which rough interfaces are sliced
 _LEAST_AIM = 1e-17  # below rounding
 _EPSILON = 2e-16  # of a double
 # Where a finer rule is compared, as shares of the x nodes: uneven, so as not to beat with fringes.
@@ -78,7 +79,7 @@ def steepest_sine(beam: Beam, error: float) -> float:
     )
 
 
-@functools.lru_cache(maxsize=4)
+@functools.lru_cache(maxsize=32)
 def _sliced(identity: int, stack: Stack, *light: Any) -> tuple[Media, list[str]]:
     """Return sliced media and their warnings. The fields of one run ask for the same few.
 
@@ -93,7 +94,9 @@ def media_for(stack: Stack, beam: Beam, error: float) -> Media:
     light = beam.energy, scalar_part(beam.polarization), beam.side
     if not layout_of(stack).is_rough:
         return Media(layout_of(stack), *light)
-    media, warnings = _sliced(id(stack), stack, *light, (error, steepest_sine(beam, 1e-3)))
+    # Rounded up, so that beams at nearly the same angle, such as a mixture's parts, share slices.
+    steps = math.ceil(math.log(steepest_sine(beam, 1e-3), _SINE_STEP))
+    media, warnings = _sliced(id(stack), stack, *light, (error, _SINE_STEP**steps))
     for warning in warnings:
         warn(warning)
     return media

@@ -21,8 +21,8 @@ from grazer.numerics.batches import batches
 from grazer.optics.media import Media
 
 # Rough times, which only decide on threads.
-_SECONDS_PER_TERM = 2e-10  # one wave at one x and one depth
-_DEPTHS_PER_PHASE = 20  # a wave's phase at one x costs as much as so many depths
+_SECONDS_PER_TERM = 1e-10  # one wave at one x and one depth
+_DEPTHS_PER_PHASE = 40  # a wave's phase at one x costs as much as so many depths
 
 
 class Window(NamedTuple):

@@ -11,7 +11,8 @@ import numpy as np
 
 from grazer._base.arrays import ComplexArray, IndexArray, RealArray
 from grazer.kernels.jit import helper, kernel
-from grazer.kernels.lanes import fetch, keep, load, spread, store
+from grazer.kernels.lanes import at_least, fetch, keep, load, spread, store
+from grazer.kernels.sums import ROWS, four_rows
 from grazer.kernels.vector_math import WIDTH
 
 # The columns of `panels`. A panel of order 0 has its points as its nodes.
@@ -21,8 +22,10 @@ ORDER = 24  # the most nodes in a panel
 _angles = [np.pi * (np.arange(ORDER) + 0.5) / max(order, 1) for order in range(ORDER + 1)]
 NODES = -np.cos(_angles)  # row p: the p nodes of the first kind, ascending
 _LEAST_SPAN = 1e-300  # of a panel; the inverse of a much smaller one overflows
+_LEAST_GAP = 1e-100  # from a node: a point that lies on one gets all the weight, and no infinity
 _BARYCENTRIC = np.sin(_angles) * (-1.0) ** np.arange(ORDER)  # row p: their barycentric weights
 _BLOCK = 16 * WIDTH  # points whose weights (25 kB) stay in the first-level cache
+_STRIP = 8 * WIDTH  # columns whose values at the nodes (25 kB) stay there
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _GOLDEN_STEPS = 26  # narrow a bracket of two node spacings to 1e-6
@@ -91,20 +94,23 @@ def plan(
 
 
 @helper
-def _weights(position: float, order: int, out: RealArray, offset: int, stride: int) -> None:
-    """Fill out[offset + m·stride] with the Lagrange polynomial of node m at `position`.
+def _weights(points: RealArray, start: int, stop: int, panel: IndexArray, out: RealArray) -> None:
+    """Fill out[m·_BLOCK + j] with the Lagrange polynomial of node m at points[start + j].
 
-    `position` lies in [−1, 1]. The barycentric formula is used, which is stable.
+    The points up to `stop` lie in this panel. The barycentric formula is used, which is stable.
     """
-    total = 0.0
-    for m in range(order):
-        gap = position - NODES[order, m]
-        weight = _BARYCENTRIC[order, m] / (gap if gap != 0 else 1e-100)
-        out[offset + m * stride] = weight
-        total += weight
-    scale = 1 / total
-    for m in range(order):
-        out[offset + m * stride] *= scale
+    first, order = panel[FIRST_POINT], panel[PANEL_ORDER]
+    scale = 2 / (points[first + panel[POINTS] - 1] - points[first])
+    for j in range(0, stop - start, WIDTH):
+        positions = (load(points, start + j, stop - start - j) - points[first]) * scale - 1.0
+        total = spread(0.0)
+        for m in range(order):
+            weight = _BARYCENTRIC[order, m] / at_least(positions - NODES[order, m], _LEAST_GAP)
+            store(out, m * _BLOCK + j, WIDTH, weight)
+            total = total + weight
+        inverse = 1.0 / total
+        for m in range(order):
+            store(out, m * _BLOCK + j, WIDTH, load(out, m * _BLOCK + j, WIDTH) * inverse)
 
 
 @kernel
@@ -129,23 +135,58 @@ def expand_columns(
                 for j in range(count):
                     out[row, first + j] = values[row, node + j]
             continue
-        scale = 2 / (points[first + count - 1] - points[first])
         for block in range(first, first + count, _BLOCK):
             size = min(_BLOCK, first + count - block)
-            for j in range(size):
-                _weights((points[block + j] - points[first]) * scale - 1, order, weights, j, _BLOCK)
-            for row in range(start, stop, 2):
-                # Two rows share each load of the weights; an odd last row is done twice.
-                other = min(row + 1, stop - 1)
+            _weights(points, block, block + size, panels[panel], weights)
+            for row in range(start, stop, ROWS):
+                a, b, c, d = four_rows(row, stop)
                 for j in range(0, size, WIDTH):
-                    row_sum, other_sum = spread(0.0), spread(0.0)
+                    sum_a = sum_b = sum_c = sum_d = spread(0.0)
                     for m in range(order):
                         weight = load(weights, m * _BLOCK + j, WIDTH)
-                        # An unsigned index spares Numba's test for negative ones.
-                        row_sum = row_sum + weight * values[row, np.uint64(node + m)]
-                        other_sum = other_sum + weight * values[other, np.uint64(node + m)]
-                    store(out, row * len(points) + block + j, size - j, row_sum)
-                    store(out, other * len(points) + block + j, size - j, other_sum)
+                        column = np.uint64(node + m)  # unsigned, so Numba tests for no negative one
+                        sum_a = sum_a + weight * values[a, column]
+                        sum_b = sum_b + weight * values[b, column]
+                        sum_c = sum_c + weight * values[c, column]
+                        sum_d = sum_d + weight * values[d, column]
+                    store(out, a * len(points) + block + j, size - j, sum_a)
+                    store(out, b * len(points) + block + j, size - j, sum_b)
+                    store(out, c * len(points) + block + j, size - j, sum_c)
+                    store(out, d * len(points) + block + j, size - j, sum_d)
+
+
+@helper
+def _combine_rows(
+    values: ComplexArray,
+    node: int,
+    order: int,
+    weights: RealArray,
+    out: ComplexArray,
+    start: int,
+    stop: int,
+) -> None:
+    """Fill out[start + i] with Σ_m weights[m·_BLOCK + i] values[node + m], up to the row `stop`.
+
+    There must be at least WIDTH columns. The weights are real, so the order of the numbers in the
+    lanes does not matter, and `fetch` can replace the slower `load`.
+    """
+    columns = values.shape[1]
+    for strip in range(0, columns, _STRIP):
+        for row in range(start, stop, ROWS):
+            a, b, c, d = four_rows(row, stop)
+            for group in range(strip, min(strip + _STRIP, columns), WIDTH):
+                j = min(group, columns - WIDTH)  # a short last group overlaps the one before
+                sum_a = sum_b = sum_c = sum_d = spread(0.0)
+                for m in range(order):
+                    value = fetch(values, (node + m) * columns + j)
+                    sum_a = sum_a + value * weights[np.uint64(m * _BLOCK + a - start)]
+                    sum_b = sum_b + value * weights[np.uint64(m * _BLOCK + b - start)]
+                    sum_c = sum_c + value * weights[np.uint64(m * _BLOCK + c - start)]
+                    sum_d = sum_d + value * weights[np.uint64(m * _BLOCK + d - start)]
+                keep(out, a * columns + j, sum_a)
+                keep(out, b * columns + j, sum_b)
+                keep(out, c * columns + j, sum_c)
+                keep(out, d * columns + j, sum_d)
 
 
 @kernel
@@ -162,8 +203,7 @@ def expand_rows(
     `panels` is the table that `plan` made for these `points`.
     """
     columns = values.shape[1]
-    whole = columns - columns % WIDTH
-    weights = np.empty(2 * ORDER)
+    weights = np.empty(ORDER * _BLOCK)
     for panel in range(len(panels)):
         first, count = panels[panel, FIRST_POINT], panels[panel, POINTS]
         node, order = panels[panel, FIRST_NODE], panels[panel, PANEL_ORDER]
@@ -173,41 +213,29 @@ def expand_rows(
                 for j in range(columns):
                     out[row, j] = values[node + row - first, j]
             continue
-        scale = 2 / (points[first + count - 1] - points[first])
-        for row in range(low, high, 2):
-            # Two points share each load of the values. The weights are real, so the order of the
-            # numbers in the lanes does not matter, and `fetch` can replace the slower `load`.
-            other = min(row + 1, high - 1)
-            _weights((points[row] - points[first]) * scale - 1, order, weights, 0, 2)
-            _weights((points[other] - points[first]) * scale - 1, order, weights, 1, 2)
-            for j in range(0, whole, WIDTH):
-                row_sum, other_sum = spread(0.0), spread(0.0)
+        for block in range(low, high, _BLOCK):
+            end = min(block + _BLOCK, high)
+            _weights(points, block, end, panels[panel], weights)
+            if columns >= WIDTH:
+                _combine_rows(values, node, order, weights, out, block, end)
+                continue
+            for row in range(block, end):
+                total = spread(0.0)
                 for m in range(order):
-                    value = fetch(values, (node + m) * columns + j)
-                    row_sum = row_sum + value * weights[2 * m]
-                    other_sum = other_sum + value * weights[2 * m + 1]
-                keep(out, row * columns + j, row_sum)
-                keep(out, other * columns + j, other_sum)
-            if whole < columns:
-                row_sum, other_sum = spread(0.0), spread(0.0)
-                for m in range(order):
-                    value = load(values, (node + m) * columns + whole, columns - whole)
-                    row_sum, other_sum = (
-                        row_sum + value * weights[2 * m],
-                        other_sum + value * weights[2 * m + 1],
-                    )
-                store(out, row * columns + whole, columns - whole, row_sum)
-                store(out, other * columns + whole, columns - whole, other_sum)
+                    value = load(values, (node + m) * columns, columns)
+                    total = total + value * weights[m * _BLOCK + row - block]
+                store(out, row * columns, columns, total)
 
 
 @helper
-def _intensity_at(position: float, values: ComplexArray, first: int, weights: RealArray) -> float:
-    """Return |f|² at `position` in the panel that starts at values[first]. `weights` is scratch."""
-    _weights(position, ORDER, weights, 0, 1)
-    total = 0j
+def _intensity_at(position: float, values: ComplexArray, first: int) -> float:
+    """Return |f|² at `position` in the panel that starts at values[first]."""
+    total, norm = 0j, 0.0
     for m in range(ORDER):
-        total += values[first + m] * weights[m]
-    return total.real**2 + total.imag**2
+        gap = position - NODES[ORDER, m]
+        weight = _BARYCENTRIC[ORDER, m] / (gap if gap != 0 else _LEAST_GAP)
+        total, norm = total + values[first + m] * weight, norm + weight
+    return (total.real / norm) ** 2 + (total.imag / norm) ** 2
 
 
 # SciPy's minimize_scalar takes 280 µs for one such peak, and this 4 µs.
@@ -223,7 +251,6 @@ def peak(values: ComplexArray) -> tuple[float, float]:
     for i in range(len(values)):
         intensities[i] = values[i].real ** 2 + values[i].imag ** 2
         largest = max(largest, intensities[i])
-    weights = np.empty(ORDER)
     best, place = 0.0, 0.0
     for i in range(len(values)):
         m = i % ORDER
@@ -235,23 +262,23 @@ def peak(values: ComplexArray) -> tuple[float, float]:
         low = NODES[ORDER, m - 1] if m > 0 else -1.0
         high = NODES[ORDER, m + 1] if m < ORDER - 1 else 1.0
         inner = low + _GOLDEN * (high - low)
-        inner_intensity = _intensity_at(inner, values, i - m, weights)
+        inner_intensity = _intensity_at(inner, values, i - m)
         for _ in range(_GOLDEN_STEPS):  # `low` is always the end farther from `kept`
             trial = high + _GOLDEN * (low - high)
-            trial_intensity = _intensity_at(trial, values, i - m, weights)
+            trial_intensity = _intensity_at(trial, values, i - m)
             if trial_intensity > inner_intensity:
                 high, inner, inner_intensity = inner, trial, trial_intensity
             else:
                 low, high = high, trial
         # Comparing values finds a peak to √ε only; a gradient taken there needs more.
         left, right = (
-            _intensity_at(inner - _PARABOLA_STEP, values, i - m, weights),
-            _intensity_at(inner + _PARABOLA_STEP, values, i - m, weights),
+            _intensity_at(inner - _PARABOLA_STEP, values, i - m),
+            _intensity_at(inner + _PARABOLA_STEP, values, i - m),
         )
         curvature = 2 * inner_intensity - left - right
         if abs(right - left) < 2 * curvature:
             inner += _PARABOLA_STEP * (right - left) / (2 * curvature)
-            inner_intensity = _intensity_at(inner, values, i - m, weights)
+            inner_intensity = _intensity_at(inner, values, i - m)
         if inner_intensity > best:
             best, place = inner_intensity, i // ORDER + (1 + inner) / 2
     return math.sqrt(best), place

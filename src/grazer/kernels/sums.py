@@ -3,11 +3,20 @@
 import numpy as np
 
 from grazer._base.arrays import ComplexArray, RealArray
-from grazer.kernels.jit import kernel
+from grazer.kernels.jit import helper, kernel
 from grazer.kernels.lanes import add_product, exp_i, fetch, keep, load, spread, store
 from grazer.kernels.vector_math import WIDTH
 
 _RUN = 128  # angles whose phases stay in the first-level cache
+# Rows that are summed together. They share each load, and with fewer independent sums the processor
+# would wait for each multiply-add to end.
+ROWS = 4
+
+
+@helper
+def four_rows(first: int, stop: int) -> tuple[int, int, int, int]:
+    """Return ROWS rows from `first` on. The last one before `stop` fills up a short group."""
+    return first, min(first + 1, stop - 1), min(first + 2, stop - 1), min(first + 3, stop - 1)
 
 
 @kernel
@@ -43,19 +52,22 @@ def add_waves(
                 for r in range(len(factors)):
                     weight = add_product(weight, fetch(local, r * WIDTH), weights[r, first + i])
                 keep(terms, i * WIDTH, weight * exp_i(places * kappas[first + i]))
-            for z in range(0, rows, 2):
-                # Two depths share each load of a term; an odd last depth is done twice.
-                other = min(z + 1, rows - 1)
-                z_sum, other_sum = (
-                    load(out, z * columns + j, count),
-                    load(out, other * columns + j, count),
-                )
+            for z in range(0, rows, ROWS):
+                a, b, c, d = four_rows(z, rows)
+                sum_a = load(out, a * columns + j, count)
+                sum_b = load(out, b * columns + j, count)
+                sum_c = load(out, c * columns + j, count)
+                sum_d = load(out, d * columns + j, count)
                 for i in range(run):
                     term, angle = fetch(terms, i * WIDTH), np.uint64(first + i)
-                    z_sum = add_product(z_sum, term, modes[z, angle])
-                    other_sum = add_product(other_sum, term, modes[other, angle])
-                store(out, z * columns + j, count, z_sum)
-                store(out, other * columns + j, count, other_sum)
+                    sum_a = add_product(sum_a, term, modes[a, angle])
+                    sum_b = add_product(sum_b, term, modes[b, angle])
+                    sum_c = add_product(sum_c, term, modes[c, angle])
+                    sum_d = add_product(sum_d, term, modes[d, angle])
+                store(out, a * columns + j, count, sum_a)
+                store(out, b * columns + j, count, sum_b)
+                store(out, c * columns + j, count, sum_c)
+                store(out, d * columns + j, count, sum_d)
 
 
 @kernel

@@ -1,5 +1,7 @@
 """An axis of the user's points, computed at fewer nodes and interpolated."""
 
+import math
+
 import numpy as np
 
 from grazer._base.arrays import ComplexArray, IndexArray, RealArray
@@ -7,7 +9,15 @@ from grazer.kernels import chebyshev
 from grazer.kernels.jit import in_parts
 
 FEWEST_POINTS = 16  # empirical: with fewer, planning costs more than it saves
-_SECONDS_PER_VALUE = 3e-9  # only decides on threads
+_SECONDS_PER_VALUE = 1e-9  # only decides on threads
+_CACHE_LINE = 64  # bytes
+
+
+def _aligned(shape: list[int]) -> ComplexArray:
+    """Return an empty array that starts on a cache line, so that no vector has to span two."""
+    size = math.prod(shape) * np.dtype(complex).itemsize
+    memory = np.empty(size + _CACHE_LINE, np.uint8)
+    return np.ndarray(shape, complex, memory, offset=-memory.ctypes.data % _CACHE_LINE)
 
 
 class InterpolatedAxis:
@@ -45,7 +55,7 @@ class InterpolatedAxis:
             return values
         shape = list(values.shape)
         shape[axis] = self._points.size
-        out = np.empty(shape, complex)
+        out = _aligned(shape)
         if axis == 0:
             expand, matrix = chebyshev.expand_rows, out.reshape(shape[0], -1)
             values = values.reshape(len(values), -1)
