@@ -37,6 +37,31 @@ def test_a_loop_that_is_left_gives_up_its_bar(impatient, capsys):
     assert "computing" in capsys.readouterr().err
 
 
+def test_the_loops_of_one_call_show_only_one_count(impatient, capsys):
+    @progress.may_take_long
+    def refine():
+        for size in (10, 15, 27):
+            list(batches(size, 1, 1))
+
+    refine()
+    lines = capsys.readouterr().err.splitlines()
+    counts = [line for line in lines if not line.startswith("refine: still computing")]
+    assert counts == [f"computing: {done}/10" for done in range(1, 11)]
+
+
+def test_the_time_left_does_not_count_compilation(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: now))
+    now = 0
+    with progress.progress_bar("job") as report:
+        report(0, 10)
+        progress.note_compilation()
+        now = 20
+        report(1, 10)
+        now = 21
+        report(2, 10)
+    assert capsys.readouterr().err.splitlines()[1:] == ["job: 1/10", "job: 2/10, about 8 s left"]
+
+
 def test_a_long_kernel_goes_in_rounds_that_cover_each_item_once(impatient, capsys):
     def count(seen, start, stop):
         seen[start:stop] += 1

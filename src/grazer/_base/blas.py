@@ -6,7 +6,8 @@ operations then waits for a whole time slice.
 
 import contextlib
 import functools
-import sys
+import importlib
+import os
 import threading
 from collections.abc import Iterator
 from typing import Any
@@ -17,10 +18,12 @@ _users: list[list[tuple[Any, int]]] = []
 
 
 @functools.cache
-def _libraries(has_scipy: bool) -> list[Any]:
-    """Return the loaded BLAS libraries. `has_scipy` keys the cache, as SciPy brings its own."""
+def _libraries() -> list[Any]:
+    """Return the BLAS libraries of NumPy and of SciPy, which brings its own."""
     from threadpoolctl import ThreadpoolController
 
+    if os.environ.get("OPENBLAS_NUM_THREADS") != "1":  # or SciPy could load later, with no limit
+        importlib.import_module("scipy.linalg")
     return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
@@ -42,7 +45,7 @@ def one_blas_thread() -> Iterator[None]:
     The limit holds for the whole process, and the last call to leave lifts it.
     """
     with _lock:  # threadpoolctl's own `limit` takes 0.1 ms, to describe each library
-        libraries = [] if _users else _libraries("scipy.linalg" in sys.modules)
+        libraries = [] if _users else _libraries()
         _users.append([(library, library.get_num_threads()) for library in libraries])
         for library in libraries:
             _set_threads(library, 1)

@@ -18,6 +18,7 @@ Progress = bool | Report | None  # None shows a bar only once a job has taken a 
 _PATIENCE = 2.0  # seconds before a bar appears unasked, so that quick calls print nothing
 _PAUSE = 5.0  # seconds between lines, in a log
 _screen = threading.Lock()  # held by the thread whose unasked bar is showing
+_compilations = 0  # of kernels, so far in this process
 # Whether an enclosing job reports the progress, so that inner loops need not.
 _is_shown: ContextVar[bool] = ContextVar("grazer_progress", default=False)
 
@@ -36,6 +37,30 @@ def plain_interrupts() -> Iterator[None]:
         raise
 
 
+def note_compilation() -> None:
+    """Record that a kernel has just been compiled, so that no estimate counts the time it took."""
+    global _compilations
+    _compilations += 1
+
+
+def _time_left() -> Callable[[float], str]:
+    """Return a function of the share that is done, which gives the text of the time left.
+
+    It infers the pace only from parts that began after the last compilation.
+    """
+    since, before, compilations = 0.0, 0.0, -1
+
+    def text(share: float) -> str:
+        nonlocal since, before, compilations
+        now = time.monotonic()
+        if compilations != _compilations:
+            since, before, compilations = now, share, _compilations
+        left = (now - since) * (1 - share) / (share - before) if share > before else 0
+        return f"about {left:.0f} s left" if left > 1 else ""
+
+    return text
+
+
 @contextlib.contextmanager
 def _bar(title: str, start: float, is_even: bool) -> Iterator[Report]:
     """Show a bar now, and yield the function that updates it.
@@ -46,27 +71,28 @@ def _bar(title: str, start: float, is_even: bool) -> Iterator[Report]:
     from rich import progress
     from rich.console import Console
 
-    console = Console(stderr=True)
+    console, time_left = Console(stderr=True), _time_left()
     if importlib.util.find_spec("ipywidgets") if console.is_jupyter else console.is_interactive:
-        *columns, time_left = progress.Progress.get_default_columns()
+        *columns, _ = progress.Progress.get_default_columns()
         if is_even:
-            columns.append(time_left)
+            columns.append(progress.TextColumn("{task.fields[left]}"))
         columns += [progress.MofNCompleteColumn(), progress.TimeElapsedColumn()]
         # Rich shows what is printed above the bar, which would take it away from a file or a pipe.
         is_on_screen = hasattr(sys.stdout, "isatty") and sys.stdout.isatty()
         with progress.Progress(*columns, console=console, redirect_stdout=is_on_screen) as bar:
-            task = bar.add_task(title, total=None)
-            yield lambda done, total: bar.update(task, completed=done, total=total)
+            task = bar.add_task(title, total=None, left="")
+            yield lambda done, total: bar.update(
+                task, completed=done, total=total, left=time_left(done / (total or 1))
+            )
         return
     shown: list[tuple[float, float]] = []  # when, and the share done
 
     def log(done: int, total: int) -> None:
         now, share = time.monotonic(), done / total
+        left = time_left(share)
         if not shown or int(10 * share) != int(10 * shown[-1][1]) or now > shown[-1][0] + _PAUSE:
-            then, before = shown[0] if shown else (start, 0.0)  # the first part may have compiled
             shown.append((now, share))
-            left = (now - then) * (1 - share) / (share - before) if share > before else 0
-            timing = f", about {left:.0f} s left" if left > 1 else ""
+            timing = f", {left}" if left else ""
             if not is_even:
                 timing = f" after {now - start:.0f} s" if now > start + 1 else ""
             print(f"{title}: {done}/{total}{timing}", file=sys.stderr, flush=True)
@@ -75,14 +101,24 @@ def _bar(title: str, start: float, is_even: bool) -> Iterator[Report]:
 
 
 @contextlib.contextmanager
-def _late_bar(title: str, is_even: bool = True) -> Iterator[Report]:
-    """Show a bar once the job has run for `_PATIENCE` seconds, unless another one is showing."""
+def _late_bar(title: str, is_even: bool = True, call: "_Call | None" = None) -> Iterator[Report]:
+    """Show a bar once the job has run for `_PATIENCE` seconds, unless another one is showing.
+
+    The loops of one `call` get one bar between them, since a count that starts again and again says
+    nothing about the whole. The later ones give signs of life.
+    """
     start, bars = time.monotonic(), list[Report]()
     due = start + _PATIENCE
 
     def report(done: int, total: int) -> None:
-        if not bars and done < total and time.monotonic() > due and _screen.acquire(blocking=False):
+        if not bars and call and call.has_had_bar:
+            sign_of_life()
+        elif (
+            not bars and done < total and time.monotonic() > due and _screen.acquire(blocking=False)
+        ):
             stack.callback(_screen.release)
+            if call:
+                call.has_had_bar = True
             bars.append(stack.enter_context(_bar(title, start, is_even)))
         for bar in bars:
             bar(done, total)
@@ -147,7 +183,7 @@ class Counted(list[Item]):
         return super().__iter__() if len(self) < 3 or _is_shown.get() else self._with_bar()
 
     def _with_bar(self) -> Iterator[Item]:
-        with _late_bar("computing") as report:
+        with _late_bar("computing", call=_call.get()) as report:
             for done, item in enumerate(super().__iter__(), 1):
                 yield item
                 report(done, len(self))
@@ -160,6 +196,7 @@ class _Call:
     name: str
     start: float
     due: float  # when its next status line is to be printed
+    has_had_bar: bool = False
 
 
 _call: ContextVar[_Call | None] = ContextVar("grazer_call", default=None)

@@ -107,7 +107,7 @@ def result_attributes(run: Evaluation, names: list[str]) -> dict[str, object]:
 @one_blas_thread()
 def run_dataset(document: Document, run: Evaluation) -> xr.Dataset:
     """Return the scalar results, the rocking curve, the maps and the spectra of the decay."""
-    with progress_bar("run", None) as report:
+    with progress_bar("run", None, is_even=False) as report:
         if run.has_sample:
             parts, attrs, error = _of_sample(document, run, lambda done: report(done, _STAGES))
         else:

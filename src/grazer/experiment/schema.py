@@ -72,7 +72,8 @@ Number = Any
 
 
 class Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
+    # Deferred, since a table's validator is needed only as a part of the document's.
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, defer_build=True)
 
     def given(self, *leaving_out: str) -> dict[str, Any]:
         """Return the keys that the file sets, except those named."""

@@ -23,7 +23,9 @@ import llvmlite
 import numba
 import numpy as np
 from numba.core import caching, serialize
+from numba.core.runtime import rtsys
 
+from grazer._base.progress import note_compilation
 from grazer._base.source import digest_of
 
 _KERNELS = Path(__file__).parent
@@ -113,6 +115,17 @@ class KernelCache(caching.FunctionCache):
         name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
         self._cache_file = _Files(Path(self.cache_path) / _folder_name(), name)
 
+    def load_overload(self, signature: object, context: object) -> object:
+        """Return the cached code, or None.
+
+        Numba's own method first imports all that it can compile, which takes a quarter of a second.
+        Finished code needs only the runtime that allocates its arrays.
+        """
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
     def save_overload(self, signature: object, compiled: object) -> None:
+        note_compilation()
         with contextlib.suppress(OSError):  # on a full disk, the next process compiles again
             super().save_overload(signature, compiled)
