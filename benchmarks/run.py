@@ -23,6 +23,7 @@ SLOW = {
     "isotopes": "isotopes.main",
     "real": "promise.real_samples",
     "nuclear": "promise.resonant_samples",
+    "searches": "startup.searches",
     "long": "release.long",
     "designs": "release.designs",
     "busy": "busy.main",

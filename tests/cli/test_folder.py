@@ -1,7 +1,9 @@
 """What is in a results folder after Ctrl-C, after a failure, and after several commands."""
 
+import io
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -14,6 +16,8 @@ from cases import CAVITY, approx
 from file_cases import grazer
 
 import grazer as gz
+from grazer.cli import commands
+from grazer.cli.commands import folder as folder_module
 from grazer.cli.commands.folder import results_folder
 from grazer.experiment import store
 from grazer.report import pictures
@@ -72,6 +76,23 @@ def test_a_folder_that_cannot_be_written_is_refused_before_the_work(name, out, m
     assert (done.exit_code, done.stdout) == (2, "")
     assert done.stderr.startswith("error: Cannot write to")
     assert "Nothing was computed" in done.stderr
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_the_verdict_has_left_the_buffer_before_drawing_begins(name, monkeypatch):
+    pipe, seen, painting = io.BytesIO(), [], folder_module.painting
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(pipe, "utf-8"))
+    monkeypatch.setattr(
+        folder_module, "painting", lambda plan: seen.append(pipe.getvalue()) or painting(plan)
+    )
+    getattr(commands, name)(Path("e.toml"), OUT, False, *((1, None) if name == "sweep" else ()))
+    sys.stdout.flush()
+    before, after = pipe.getvalue().split(b"Wrote")
+    assert seen == [before] and b"assumption" in before and b".png" in after
+
+
+def test_an_optimum_is_stated_once():
+    assert re.findall("best design|Highest", command("optimize").stdout) == ["best design"]
 
 
 @pytest.mark.parametrize("name", COMMANDS)

@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose
 import grazer as gz
 from grazer._base.display import pretty, with_error
 from grazer.experiment.experiment import contents_of
-from grazer.report.given_units import relabel, units_in_file
+from grazer.report.given_units import units_in_file
+from grazer.report.plot.axes import relabel
 from grazer.report.texts import result_text
 from grazer.units import deg, mrad, nm, ns, um
 

@@ -24,6 +24,35 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
+# Where they are installed, xarray and Numba import these only to recognise their objects, of which
+# a command has none. That takes a third as long as all the imports that it needs.
+_DASK = ("dask", "distributed")
+_UNNEEDED = (*_DASK, "pint", "coverage")
+_is_own_process = False  # whether `main` runs the command, and not a program that has imported it
+
+
+def _allow(packages: tuple[str, ...]) -> None:
+    """Let packages be imported again that `main` has hidden."""
+    for name in packages:
+        if name in sys.modules and sys.modules[name] is None:
+            del sys.modules[name]
+
+
+@contextlib.contextmanager
+def _importing() -> Iterator[None]:
+    """Speed up the imports in this block, by means that only suit a process of the command's."""
+    if not _is_own_process:
+        yield
+        return
+    gc.disable()  # imports make many objects, and little garbage
+    import numpy
+
+    # SciPy touches each of NumPy's names, which would import its whole Fortran compiler driver.
+    vars(numpy).setdefault("f2py", None)
+    yield
+    gc.freeze()
+    gc.enable()
+
 
 def _from_home(path: Path | None) -> Path | None:
     """Expand a leading ~, which a shell leaves alone in --out=~/results and in quotes."""
@@ -64,16 +93,20 @@ def _print_warnings(warnings: list[str]) -> None:
 
 
 @contextlib.contextmanager
-def _commands(file: Path | None = None) -> Iterator[Any]:
+def _commands(file: Path | None = None, has_report: bool = False) -> Iterator[Any]:
     """Import and yield the commands, and turn their errors and warnings into messages.
 
-    `file` is an experiment that is about to run, whose kernels a second core may compile.
+    `file` is an experiment that is about to run, whose kernels a second core may compile. For a
+    command that `has_report`, other cores get ready to draw.
     """
     with collecting() as warnings:
         try:
-            from grazer.cli import commands, compiling
+            with _importing():
+                from grazer.cli import commands, compiling, painters
 
-            with compiling.watched(file):
+            may_fork = has_report and _is_own_process
+            ready = painters.standing_by() if may_fork else contextlib.nullcontext()
+            with ready, compiling.watched(file):
                 yield commands
         except (InputError, ConvergenceError) as error:
             print(f"error: {printable(str(error))}", file=sys.stderr)
@@ -141,7 +174,7 @@ def run(file: File, out: Out = None, json: Json = False) -> None:
     The results are the field in the sample and, where the file has a pulse, the excitation, the
     dose and the counts. All numbers are saved in result.nc.
     """
-    with _commands(file) as commands:
+    with _commands(file, has_report=True) as commands:
         commands.run(file, out or Path(f"{file.stem}-results"), json)
 
 
@@ -152,7 +185,7 @@ def optimize(file: File, out: Out = None, json: Json = False) -> None:
     The file's [optimize] table names the objective and the parameters to vary. The best design is
     written as the experiment file best.toml.
     """
-    with _commands() as commands:
+    with _commands(has_report=True) as commands:
         commands.optimize(file, out or Path(f"{file.stem}-results") / "optimize", json)
 
 
@@ -163,7 +196,7 @@ def fit(file: File, out: Out = None, json: Json = False) -> None:
     The file's [fit] table names the scans and the parameters to vary. The fitted sample is written
     as best.toml. If the file has a beam, its results are predicted with error bars.
     """
-    with _commands() as commands:
+    with _commands(has_report=True) as commands:
         commands.fit(file, out or Path(f"{file.stem}-results") / "fit", json)
 
 
@@ -183,7 +216,9 @@ def sweep(
 
     The file's [sweep] table gives the grid. After an interruption, the same command resumes.
     """
-    with _commands() as commands:
+    if scheduler and _is_own_process:
+        _allow(_DASK)
+    with _commands(has_report=True) as commands:
         commands.sweep(
             file, out or Path(f"{file.stem}-results") / "sweep", json, workers, scheduler
         )
@@ -233,10 +268,17 @@ def explore(
 
 
 def main() -> None:
+    """Run a command in a process that does nothing else."""
+    global _is_own_process
+    _is_own_process = True
+    # Calls limit BLAS to one thread anyway, and idle ones would spin while the painters start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for name in _UNNEEDED:
+        sys.modules.setdefault(name, None)  # type: ignore[arg-type]  # None: not installed
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a log file need not be UTF-8
             stream.reconfigure(errors=SPELL_OUT)
-    # Imports make millions of objects and little garbage; collecting it takes half a second.
+    # Later imports, too, make many objects and little garbage.
     gc.set_threshold(200_000)
     try:
         app(prog_name="grazer")

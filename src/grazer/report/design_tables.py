@@ -25,20 +25,6 @@ def objective_text(design: Design) -> str:
     return f"{design.value:.5g}"
 
 
-def heading(design: Design) -> str:
-    """Return what was searched for and what was found, as in "Lowest shots: 120"."""
-    value = objective_text(design)
-    if design.value != design.nominal:
-        value += " (the mean over errors)"
-    if not design.is_complete:
-        missed = "" if design.meets_targets else ", and misses the targets"
-        return f"Interrupted. The best design so far has {design.objective} = {value}{missed}"
-    if not design.meets_targets:
-        return f"No design meets the targets. The nearest has {design.objective} = {value}"
-    kept = " within the targets and limits" if design.results else ""
-    return f"{'Lowest' if design.minimize else 'Highest'} {design.objective}{kept}: {value}"
-
-
 def constraints(design: Design) -> Rows:
     """Return what was asked of each result with a target or a limit, and what it is."""
     wanted = {name: result_text(name, target, 4) for name, target in design.targets.items()}

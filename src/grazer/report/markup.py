@@ -1,5 +1,6 @@
 """Filling in the HTML templates."""
 
+import functools
 import re
 
 import jinja2
@@ -18,8 +19,9 @@ def typeset(text: str) -> str:
     )
 
 
-def filled(template: str, **variables: object) -> str:
-    """Return a template of report/templates/ with these variables, whose text is escaped."""
+@functools.cache
+def template(name: str) -> jinja2.Template:
+    """Return a template of report/templates/, compiled."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("grazer.report"),
         autoescape=True,
@@ -27,4 +29,9 @@ def filled(template: str, **variables: object) -> str:
         lstrip_blocks=True,
     )
     environment.filters.update(typeset=typeset, counted=counted, size_text=size_text)
-    return environment.get_template(template).render(**variables)
+    return environment.get_template(name)
+
+
+def filled(name: str, **variables: object) -> str:
+    """Return the template with these variables, whose text is escaped."""
+    return template(name).render(**variables)

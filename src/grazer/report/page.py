@@ -1,7 +1,8 @@
 """report.html: one page that needs no other file."""
 
 import base64
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import xarray as xr
 
@@ -16,7 +17,6 @@ from grazer.report import choice, design_tables, fit_tables, summary, sweep_tabl
 from grazer.report.given_units import AxisUnits
 from grazer.report.markup import filled
 from grazer.report.path_table import path_line, path_rows
-from grazer.report.pictures import Picture
 from grazer.report.site_table import site_rows
 from grazer.report.verdict import Verdict
 from grazer.sample.material import Material, optical_constants
@@ -26,6 +26,13 @@ from grazer.sample.stack_table import stack_rows
 _MAX_MATERIALS = 60
 _MAX_MESSAGES = 3  # distinct errors of a sweep, and as many warnings
 _MAX_FITTED_CARDS = 3
+# Pictures that are yet to be drawn, by file name: the caption, and the function that gives the PNG.
+Sketches = dict[str, tuple[str, Callable[[], bytes]]]
+
+
+class Picture(NamedTuple):
+    caption: str
+    png: bytes
 
 
 def _render(
@@ -105,7 +112,7 @@ def _light_on_foils(beam: Beam) -> str:
 
 
 def _design_tables(design: Design, units: AxisUnits) -> list[tuple[str, summary.Rows]]:
-    tables = [(design_tables.heading(design), design_tables.optimum(design, units))]
+    tables = [("Parameters of the design", design_tables.optimum(design, units))]
     if design.results:
         tables.append(("Targets and limits", design_tables.constraints(design)))
     if len(design.ranking) > 1:

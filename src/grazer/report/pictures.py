@@ -1,24 +1,25 @@
 """The PNG files of a run, an optimisation, a sweep and a fit."""
 
 import functools
-import io
 import os
-import warnings
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator, NullLocator
 
 from grazer.fitting.result import Fit, has_stack
 from grazer.light.beam import Beam
 from grazer.report import plot
-from grazer.report.given_units import AxisUnits, relabel
-from grazer.report.plot.axes import move_power_to_label
+from grazer.report.given_units import AxisUnits
+from grazer.report.page import Sketches
+from grazer.report.plot.axes import move_power_to_label, relabel
 from grazer.report.plot.curves import draw_rocking
+from grazer.report.png import png
 from grazer.sample.stack import Stack
 from grazer.units import mrad
 
@@ -26,6 +27,8 @@ _SIZE = 5.4, 3.6  # inches; at this size, the labels of three pictures side by s
 _TITLE_LENGTH = 80  # characters that fit across a picture
 _MOST_TICKS = 6  # along x; more would touch each other
 _LONG_TITLE = 62  # characters from which a title needs the smaller font
+_SPARE_AXES, _SPARE_TICKS = 6, 8  # about what one of two painters needs for a run
+_spare_axes: list[Axes] = []  # empty ones, which `warm_up` has made ahead of time
 
 
 class _Kind(NamedTuple):
@@ -181,25 +184,31 @@ OF_A_RUN = {
 }
 
 
-class Picture(NamedTuple):
-    caption: str
-    png: bytes
+def _new_axes() -> Axes:
+    # Fixed margins: an automatic layout draws everything twice.
+    figure = Figure(_SIZE)
+    figure.subplots_adjust(bottom=0.14, right=0.95, top=0.89)
+    return figure.add_subplot()
 
 
-def png(figure: Figure, dpi: int = 150) -> bytes:
-    """Return the figure as a PNG file, with the mark by which grazer knows its own files."""
-    buffer = io.BytesIO()
-    with warnings.catch_warnings():
-        # A user's name for a material may be in a script that the font lacks.
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(
-            buffer,
-            format="png",
-            dpi=dpi,
-            metadata={"Software": "grazer"},
-            pil_kwargs={"compress_level": 3},
-        )
-    return buffer.getvalue()
+def _join_minor_ticks(ax: Axes) -> None:
+    """Draw the minor ticks of a logarithmic y axis as the markers of one line, which looks alike.
+
+    Matplotlib makes five artists for each tick, and so spends most of such a picture's time there.
+    """
+    axis = ax.yaxis
+    if axis.get_scale() != "log":
+        return
+    (low, high), places = sorted(axis.get_view_interval()), axis.get_minorticklocs()
+    style = axis.get_minor_ticks(1)[0]
+    if any(axis.get_minor_formatter().format_ticks(list(places))):  # within a decade or so
+        return
+    shown = [place for place in places if low <= place <= high]
+    for side, tick in enumerate((style.tick1line, style.tick2line)):
+        marks = Line2D([side] * len(shown), shown, zorder=axis.get_zorder())
+        marks.update_from(tick)
+        ax.add_artist(marks).set_clip_on(False)
+    axis.set_minor_locator(NullLocator())
 
 
 def drawn(
@@ -209,10 +218,10 @@ def drawn(
 
     `left` is the left margin as a share of the width. The axes are relabelled in `units`.
     """
-    # Fixed margins: an automatic layout draws everything twice.
-    figure = Figure(_SIZE)
-    figure.subplots_adjust(left, 0.14, 0.95, 0.89)
-    ax = draw(ax=figure.add_subplot())
+    ax = _spare_axes.pop() if _spare_axes else _new_axes()
+    figure = cast(Figure, ax.figure)
+    figure.subplots_adjust(left=left)
+    ax = draw(ax=ax)
     if ax.get_xscale() == "linear" and isinstance(ax.xaxis.get_major_locator(), MaxNLocator):
         ax.locator_params(axis="x", nbins=_MOST_TICKS)
     if units is not None:
@@ -225,11 +234,28 @@ def drawn(
         figure.subplots_adjust(top=0.78)
     if len(ax.get_shared_x_axes().get_siblings(ax)) > 1:  # or on the right
         figure.subplots_adjust(right=0.85)
+    for axes in figure.axes:
+        _join_minor_ticks(axes)
     size = "small" if len(title) > _LONG_TITLE else "medium"
     figure.text(
         0.5, 0.985, title[:_TITLE_LENGTH], ha="center", va="top", size=size, parse_math=False
     )
     return png(figure)
+
+
+def warm_up() -> None:
+    """Do what needs no result: load the fonts, typeset the usual exponents, and make axes."""
+    drawn(lambda ax: ax.semilogy([1e-7, 1])[0].axes)
+    for _ in range(_SPARE_AXES):
+        _spare_axes.append(ax := _new_axes())
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.get_major_ticks(_SPARE_TICKS)
+
+
+def _sketch(
+    title: str, draw: Callable[..., Axes], **options: Any
+) -> tuple[str, Callable[[], bytes]]:
+    return title, lambda: drawn(draw, title, **options)
 
 
 def _title(kind: _Kind, result: xr.Dataset) -> str:
@@ -249,23 +275,22 @@ def _title(kind: _Kind, result: xr.Dataset) -> str:
 
 def of_run(
     result: xr.Dataset, stack: Stack, beam: Beam, units: AxisUnits | None = None
-) -> dict[str, Picture]:
+) -> Sketches:
     """Return each picture that this result has the data for, by its file name."""
     found = {}
     for name, kind in OF_A_RUN.items():
         if any(variable in result for variable in kind.variables) and kind.suits(result):
-            title = _title(kind, result)
             draw = functools.partial(kind.draw, result, stack, beam)
-            found[name] = Picture(title, drawn(draw, title, units=units))
+            found[name] = _sketch(_title(kind, result), draw, units=units)
     return found
 
 
-def of_sensitivity(table: xr.Dataset) -> Picture:
+def of_sensitivity(table: xr.Dataset) -> Sketches:
     title = "Sensitivity of the objective to each parameter"
-    return Picture(title, drawn(functools.partial(plot.sensitivity, table), title, left=0.3))
+    return {"sensitivity.png": _sketch(title, functools.partial(plot.sensitivity, table), left=0.3)}
 
 
-def of_sweep(result: xr.Dataset, units: AxisUnits | None = None) -> dict[str, Picture]:
+def of_sweep(result: xr.Dataset, units: AxisUnits | None = None) -> Sketches:
     """Return a picture of each result that varies over the sweep, by its file name."""
     found = {}
     for name, values in result.data_vars.items():
@@ -274,11 +299,11 @@ def of_sweep(result: xr.Dataset, units: AxisUnits | None = None) -> dict[str, Pi
         if values.max() > values.min() or (values.size == 1 and values.notnull()):
             title = values.long_name[0].upper() + values.long_name[1:]
             draw = functools.partial(plot.sweep, result, str(name))
-            found[f"{name}.png"] = Picture(title, drawn(draw, title, units=units))
+            found[f"{name}.png"] = _sketch(title, draw, units=units)
     return found
 
 
-def of_fit(found: Fit) -> dict[str, Picture]:
+def of_fit(found: Fit) -> Sketches:
     """Return the pictures of each scan's fit and residuals, and of the depth profile."""
     draws: dict[str, tuple[str, Callable[..., Axes]]] = {}
     for number, curve in enumerate(found.curves):
@@ -293,4 +318,4 @@ def of_fit(found: Fit) -> dict[str, Picture]:
         )
     if has_stack(found):
         draws["profile.png"] = "Depth profile", functools.partial(plot.depth_profile, found)
-    return {name: Picture(title, drawn(draw, title)) for name, (title, draw) in draws.items()}
+    return {name: _sketch(title, draw) for name, (title, draw) in draws.items()}

@@ -1,5 +1,6 @@
 """`grazer fit`."""
 
+from functools import partial
 from pathlib import Path
 
 import xarray as xr
@@ -11,14 +12,13 @@ from grazer.cli.commands.reporting import as_json, print_count_of_assumptions, p
 from grazer.cli.output import print_table
 from grazer.errors import ConvergenceError, InputError
 from grazer.experiment import contents, store
-from grazer.experiment import result as results
 from grazer.experiment.contents import Contents
 from grazer.experiment.editing import with_fit, with_values
 from grazer.experiment.experiment import contents_of
 from grazer.experiment.fitting import PLACEHOLDER_BEAM, fit_as_filed, predict_as_filed
 from grazer.experiment.loading import load
 from grazer.fitting.result import Fit, doubtful_origin, has_stack
-from grazer.report import fit_tables, page, pictures
+from grazer.report import fit_tables, page
 from grazer.report.given_units import AxisUnits, units_in_file
 
 
@@ -67,6 +67,12 @@ def _print_fit(found: Fit, predicted: xr.Dataset | None, units: AxisUnits) -> No
         print_table(fit_tables.predictions(predicted, units))
 
 
+def _sketches(found: Fit) -> page.Sketches:
+    from grazer.report import pictures
+
+    return pictures.of_fit(found)
+
+
 def fit(file: Path, out: Path, json: bool) -> None:
     """Fit the sample to the scans of the [fit] table, write the files to `out`, and print.
 
@@ -86,7 +92,7 @@ def fit(file: Path, out: Path, json: bool) -> None:
         for warning in warnings:
             warn(warning)
         result = _as_dataset(given, found, predicted, warnings)
-        output.files["fit.nc"] = results.to_bytes(result)
+        output.add_result("fit.nc", result)
         asked = given.document.fit.figures if given.document.fit else None
         verdict = fit_tables.verdict_on(found, predicted, units, asked or ())
         if json:
@@ -98,8 +104,7 @@ def fit(file: Path, out: Path, json: bool) -> None:
                 print_count_of_assumptions(result)
         if has_stack(found):
             output.files["best.yaml"] = store.stamped(found.stack.to_orso(given.setup.beam.energy))
-        images = pictures.of_fit(found)
-        output.add_pictures(images)
+        images = output.draw(partial(_sketches, found))
         output.files["report.html"] = page.of_fit(found, result, predicted, verdict, images, units)
         if is_interrupted:
             raise KeyboardInterrupt

@@ -3,28 +3,40 @@
 import contextlib
 import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any
+
+import xarray as xr
 
 from grazer._base.progress import plain_interrupts
 from grazer.cli.commands.reporting import print_files
 from grazer.cli.output import print_json
+from grazer.cli.painters import Plan, painting
 from grazer.evaluation.results import RESULTS
 from grazer.experiment import store, writing
-from grazer.paper import FIGURES
-from grazer.report import pictures
+from grazer.experiment.result import to_bytes
+from grazer.report.markup import template
+from grazer.report.page import Picture
 
 CHECKPOINT = "points.jsonl"
 _INTERRUPTED = "interrupted"  # the subfolder for a partial result that must not replace another
 # All the names that the commands write. A file of any other name is the user's, even if it is a
 # renamed copy of one of these.
 _DATA = ("fit.nc", "sweep.nc", "best.toml", "result.nc", "best.yaml", "numbers.md")
-_VIEWS = {
-    "report.html", "sensitivity.png", "profile.png", *pictures.OF_A_RUN,
-    *(f"{name}.png" for name in (*RESULTS, *FIGURES)),
-}  # fmt: skip
 _OF_A_SCAN = re.compile(r"(fit|residuals)\d+\.png")
+
+
+def _is_a_command_s_name(name: str) -> bool:
+    if name in (*_DATA, "report.html") or _OF_A_SCAN.fullmatch(name):
+        return True
+    if not name.endswith(".png"):
+        return False
+    from grazer.paper import FIGURES  # these two import Matplotlib
+    from grazer.report.pictures import OF_A_RUN
+
+    stems = ("sensitivity", "profile", *RESULTS, *FIGURES)
+    return name in OF_A_RUN or name.removesuffix(".png") in stems
 
 
 def _is_attachment(path: Path) -> bool:
@@ -34,10 +46,11 @@ def _is_attachment(path: Path) -> bool:
     return Path(writing.attachment_name(named[1], path.read_bytes())).stem == path.stem
 
 
-def _earlier_files(folder: Path, source: Path | None) -> list[str]:
+def _earlier_files(folder: Path, source: Path | None, new: Collection[str] = ()) -> list[str]:
     """Return the names of the files that an earlier command left here, and that may be removed.
 
     The input `source` is not among them, nor are the data files of any experiment that stays.
+    Pictures among the `new` files need not be looked up, since a command has just named them.
     """
     if not folder.is_dir():
         return []
@@ -45,7 +58,7 @@ def _earlier_files(folder: Path, source: Path | None) -> list[str]:
     names = [
         path.name
         for path in paths
-        if (path.name in _DATA or path.name in _VIEWS or _OF_A_SCAN.fullmatch(path.name))
+        if ((path.suffix == ".png" and path.name in new) or _is_a_command_s_name(path.name))
         and store.is_own(path)
     ]
     if "best.toml" in names:
@@ -61,7 +74,7 @@ def _earlier_files(folder: Path, source: Path | None) -> list[str]:
 
 def _replace(folder: Path, files: dict[str, bytes], source: Path | None) -> None:
     """Make these files the only result in the folder."""
-    store.write(folder, files, removed=_earlier_files(folder, source))
+    store.write(folder, files, removed=_earlier_files(folder, source, files))
 
 
 class Output:
@@ -71,6 +84,7 @@ class Output:
         self.files: dict[str, bytes] = {}
         self.json: dict[str, Any] = {}  # what --json prints, but for the list of files
         self._folder, self._source, self._is_json = folder, source, is_json
+        self._results: dict[str, xr.Dataset] = {}  # those of `files` that are still empty
         self._written: list[str] = []
         self._printing_error: BaseException | None = None
 
@@ -83,12 +97,27 @@ class Output:
         except (OSError, SystemExit) as error:  # Rich exits on a broken pipe
             self._printing_error = error
 
-    def add_pictures(self, images: dict[str, pictures.Picture]) -> None:
+    def add_result(self, name: str, result: xr.Dataset) -> None:
+        """Add a netCDF file. It is encoded while the pictures are drawn, or else when saving."""
+        self.files[name], self._results[name] = b"", result
+
+    def _encode_results(self) -> None:
+        for name in list(self._results):
+            self.files[name] = to_bytes(self._results[name])
+            del self._results[name]
+
+    def draw(self, plan: Plan) -> dict[str, Picture]:
+        """Draw the plan's pictures, add their files, and return them. Print the verdict first."""
+        collect = painting(plan)
+        self._encode_results()
+        template("report.html")  # compiled meanwhile, too
+        images = collect()
         self.files |= {name: picture.png for name, picture in images.items()}
+        return images
 
     def _set_another_command_s_result_aside(self) -> None:
         """Copy it to a subfolder, since a quick run is no substitute for a costly fit."""
-        earlier = _earlier_files(self._folder, self._source)
+        earlier = _earlier_files(self._folder, self._source, self.files)
         if lost := [name for name in _DATA if name in earlier and name not in self.files]:
             store.check_replaceable(
                 self._folder / name for name in self.files if Path(name).suffix in (".png", ".html")
@@ -101,6 +130,7 @@ class Output:
 
     def save_complete(self) -> None:
         """Write the files in place of any earlier result, and of any partial one."""
+        self._encode_results()
         with store.locked(self._folder):
             self._set_another_command_s_result_aside()
             _replace(self._folder, self.files, self._source)
@@ -115,6 +145,7 @@ class Output:
         """Write what there is, and in a subfolder if the folder holds earlier work."""
         if self._written or not self.files:
             return
+        self._encode_results()
         with store.locked(self._folder):
             if _earlier_files(self._folder, None) or (self._folder / CHECKPOINT).exists():
                 self._folder /= _INTERRUPTED

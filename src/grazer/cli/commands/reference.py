@@ -12,7 +12,6 @@ from grazer.cli.commands.reporting import print_files
 from grazer.cli.output import print_json, print_table
 from grazer.excitation import area
 from grazer.experiment import store
-from grazer.report import pictures, plot
 
 _MILLIJOULE = 1e-3  # in J; the table quotes χ per √mJ
 
@@ -57,6 +56,8 @@ def isotopes(waist: str, bandwidth: str, out: Path, json: bool) -> None:
             _print_isotopes(table, waist, bandwidth)
         sys.stdout.flush()
     finally:  # also if stdout fails, as after `| head`
+        from grazer.report import pictures, plot
+
         picture = pictures.drawn(lambda ax: plot.isotopes(table, ax), left=0.27)
         store.write(out, {"isotopes.png": picture})
     if not json:
@@ -66,6 +67,7 @@ def isotopes(waist: str, bandwidth: str, out: Path, json: bool) -> None:
 def paper(out: Path) -> None:
     """Write the paper's figures, and a table of its printed numbers beside grazer's."""
     from grazer import paper as reproduced
+    from grazer.report.png import png
 
     names = ["numbers.md", *(f"{name}.png" for name in reproduced.FIGURES)]
     with results_folder(out, names) as output:
@@ -80,5 +82,5 @@ def paper(out: Path) -> None:
         with progress_bar("paper", is_even=False) as report:
             report(0, len(reproduced.FIGURES))
             for done, name in enumerate(reproduced.FIGURES, 1):
-                output.files[f"{name}.png"] = pictures.png(reproduced.figure(name), dpi=300)
+                output.files[f"{name}.png"] = png(reproduced.figure(name), dpi=300)
                 report(done, len(reproduced.FIGURES))

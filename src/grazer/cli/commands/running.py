@@ -1,6 +1,7 @@
 """`grazer run`, and `grazer optimize`, which ends with a run of the optimum."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import xarray as xr
@@ -17,17 +18,27 @@ from grazer.cli.commands.reporting import (
 from grazer.cli.output import print_table
 from grazer.design.design import Design
 from grazer.experiment import contents
-from grazer.experiment import result as results
 from grazer.experiment.experiment import Experiment, contents_of
 from grazer.experiment.loading import load
 from grazer.experiment.optimizing import optimize_as_filed
-from grazer.report import design_tables, page, pictures, summary
+from grazer.light.beam import Beam
+from grazer.report import design_tables, page, summary
 from grazer.report.given_units import AxisUnits
 from grazer.report.path_table import path_rows
 from grazer.report.site_table import site_rows
+from grazer.sample.stack import Stack
 from grazer.sample.stack_table import stack_rows
 
 _OF_EVERY_RUN = ("result.nc", "report.html", "field.png", "rocking_curve.png")
+
+
+def _sketches(
+    result: xr.Dataset, stack: Stack, beam: Beam, units: AxisUnits, sensitivity: xr.Dataset | None
+) -> page.Sketches:
+    from grazer.report import pictures
+
+    of_run = pictures.of_run(result, stack, beam, units)
+    return of_run if sensitivity is None else of_run | pictures.of_sensitivity(sensitivity)
 
 
 def _report_run(
@@ -52,7 +63,7 @@ def _report_run(
         raise
     warnings = [*search_warnings, *result.attrs["warnings"].splitlines()]
     result.attrs["warnings"] = "\n".join(dict.fromkeys(warnings))
-    output.files["result.nc"] = results.to_bytes(result)
+    output.add_result("result.nc", result)
     verdict = summary.verdict_on(result, units)
     if design is not None:
         verdict = design_tables.verdict_on(design, verdict, units)
@@ -64,11 +75,9 @@ def _report_run(
             if design is not None:
                 _print_design(design, units)
             _print_run(experiment, result, units, verdict.subject)
-    images = pictures.of_run(result, experiment.stack, experiment.beam, units)
-    if design is not None and design.parameters:
-        images["sensitivity.png"] = pictures.of_sensitivity(design.sensitivity)
-    output.add_pictures(images)
     setup = contents_of(experiment).setup
+    changes = design.sensitivity if design is not None and design.parameters else None
+    images = output.draw(partial(_sketches, result, setup.stack, setup.beam, units, changes))
     output.files["report.html"] = page.of_run(result, setup, verdict, images, units, design)
 
 
@@ -98,7 +107,6 @@ def run(file: Path, out: Path, json: bool) -> None:
 
 
 def _print_design(design: Design, units: AxisUnits) -> None:
-    print(design_tables.heading(design), end="\n\n")
     print_table(design_tables.optimum(design, units))
     if design.results:
         print_table(design_tables.constraints(design))

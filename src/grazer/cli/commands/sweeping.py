@@ -1,18 +1,27 @@
 """`grazer sweep`."""
 
+from functools import partial
 from pathlib import Path
+
+import xarray as xr
 
 from grazer.cli.commands.folder import CHECKPOINT, results_folder
 from grazer.cli.commands.reporting import axis_units, print_count_of_assumptions, print_verdict
 from grazer.cli.output import print_table
 from grazer.errors import InputError
-from grazer.experiment import result as results
 from grazer.experiment.experiment import contents_of
 from grazer.experiment.loading import load
 from grazer.experiment.sweeping import caveats_at
 from grazer.experiment.sweeping import sweep as run_sweep
-from grazer.report import page, pictures, sweep_tables
+from grazer.report import page, sweep_tables
+from grazer.report.given_units import AxisUnits
 from grazer.sweeps.grid import NOT_COMPUTED, SweepInterrupted
+
+
+def _sketches(result: xr.Dataset, units: AxisUnits) -> page.Sketches:
+    from grazer.report import pictures
+
+    return pictures.of_sweep(result, units)
 
 
 def sweep(file: Path, out: Path, json: bool, workers: int | None, scheduler: str | None) -> None:
@@ -31,7 +40,7 @@ def sweep(file: Path, out: Path, json: bool, workers: int | None, scheduler: str
             result = interruption.result
         points, left = result.error.size, int((result.error == NOT_COMPUTED).sum())
         failed = int((result.error != "").sum()) - left
-        output.files["sweep.nc"] = results.to_bytes(result)
+        output.add_result("sweep.nc", result)
         if failed == points:
             raise InputError(
                 f"Every point of the sweep failed. The first: {result.error.values.flat[0]}"
@@ -49,8 +58,7 @@ def sweep(file: Path, out: Path, json: bool, workers: int | None, scheduler: str
                 print(sweep_tables.progress_text(result), end="\n\n")
                 print_table(sweep_tables.extremes(result, names, units))
                 print_count_of_assumptions(result)
-        images = pictures.of_sweep(result, units)
-        output.add_pictures(images)
+        images = output.draw(partial(_sketches, result, units))
         setup = contents_of(experiment).setup
         output.files["report.html"] = page.of_sweep(result, setup, verdict, names, images, units)
         if left:

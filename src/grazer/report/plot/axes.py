@@ -9,13 +9,15 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
-from matplotlib.ticker import FuncFormatter, ScalarFormatter
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator, ScalarFormatter
 from numpy.typing import ArrayLike
 
 from grazer._base.arrays import RealArray
 from grazer._base.display import DIMENSION_OF_UNIT, as_shown, display_unit, shown_dimension
 from grazer._base.unit_table import UNITS
 from grazer.errors import InputError
+from grazer.report.given_units import AxisUnits
 from grazer.report.texts import SUPERSCRIPTS
 from grazer.units import mm, nm, um
 
@@ -46,6 +48,7 @@ DETUNING = Label("detuning", NATURAL_WIDTHS, "detuning")
 ENERGY_OFFSET = Label("E − E₀", "eV")
 DRIVE_AXES = ("velocity", "drive_velocity")  # a scanned foil's dimension, and its name in a run
 _PLAIN_POWERS = range(-2, 5)  # of ten: ticks of this size are short enough as they are
+_HEADROOM = 1.2  # the height of axes with a legend above their curves, over that without one
 _labels: WeakKeyDictionary[Axis, Label] = WeakKeyDictionary()
 
 
@@ -73,6 +76,19 @@ def move_power_to_label(axis: Axis) -> None:
         FuncFormatter(lambda tick, _: f"{round(tick / 10.0**power, 9) + 0:g}".replace("-", "−"))
     )
     axis.set_label_text(f"{axis.get_label_text()} / 10{str(power).translate(SUPERSCRIPTS)}")
+
+
+def legend_above(left: Axes, right: Axes, lines: list[Line2D]) -> None:
+    """Put the legend of twin axes in one row at the top, and raise both axes to make room for it.
+
+    Any corner may hold a curve, so there is no other free place.
+    """
+    for axes in (left, right):
+        axes.get_ylim()  # which settles any automatic limits
+        axes.set_ylim(top=(axes.transAxes - axes.transData).transform((0, _HEADROOM))[1])
+    right.legend(
+        handles=lines, fontsize="small", loc="upper center", ncols=3, frameon=False, columnspacing=1
+    )
 
 
 def colour_bar(image: ScalarMappable, ax: Axes, label: str, tick_format: str | None = None) -> None:
@@ -134,3 +150,28 @@ def scaled(values: ArrayLike, unit: str, name: str, quantity: str = "") -> tuple
     dimension = shown_dimension(quantity, DIMENSION_OF_UNIT[unit])
     shown, size = display_unit(finite.max(initial=0) / 2, dimension)
     return values / size, Label(name, shown, quantity)
+
+
+def relabel(ax: Axes, units: AxisUnits) -> None:
+    """Give a plot's ticks and labels in the file's units. What is drawn stays where it is."""
+    for axis in (ax.xaxis, ax.yaxis):
+        label = label_of(axis)
+        if label is None or (given := units.by_name.get(label.quantity, label.unit)) == label.unit:
+            continue
+        sizes = next(table for table in UNITS.values() if given in table)
+        drawn = units.natural_width if label.unit == NATURAL_WIDTHS else sizes.get(label.unit)
+        if drawn:
+            _rescale_ticks(axis, drawn / sizes[given])
+            set_label(axis, label._replace(unit=given))
+
+
+def _rescale_ticks(axis: Axis, scale: float) -> None:
+    """Put the ticks at round values of `scale` times the axis's own numbers."""
+    low, high = sorted(end * scale for end in axis.get_view_interval())
+    is_log = axis.get_scale() == "log"
+    locator = LogLocator(subs=(1, 3)) if is_log else MaxNLocator(7, steps=[1, 2, 5, 10])
+    ticks = [tick for tick in locator.tick_values(low, high) if low <= tick <= high]
+    axis.set_ticks(
+        [tick / scale for tick in ticks], [f"{tick:.10g}".replace("-", "−") for tick in ticks]
+    )
+    axis.set_minor_locator(NullLocator())

@@ -19,6 +19,7 @@ from grazer.report.plot.axes import (
     Label,
     axes_or_new,
     label_of,
+    legend_above,
     set_label,
     variable_of,
 )
@@ -248,8 +249,5 @@ def mean_field(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     middle = np.median(phases, axis=1)
     lines += right.plot(time.values[shown], middle, color="0.4", linestyle=":", label=label)
     right.set_ylabel("dipole phase (rad)")
-    for axes in (ax, right):  # any corner may hold a curve, so the legend gets room above them
-        axes.get_ylim()  # which settles the automatic limits
-        axes.set_ylim(top=(axes.transAxes - axes.transData).transform((0, 1.12))[1])
-    right.legend(handles=lines, fontsize="small", loc="upper center", ncols=3, frameon=False)
+    legend_above(ax, right, lines)
     return ax

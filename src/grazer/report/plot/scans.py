@@ -13,6 +13,7 @@ from grazer.report.plot.axes import (
     axes_or_new,
     colour_bar,
     drive_axis,
+    legend_above,
     set_label,
     variable_of,
 )
@@ -148,19 +149,17 @@ def delayed_rocking_curve(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     if attenuated is not None and (attenuated < 0.99 * delayed).any():
         lines += ax.plot(angles, attenuated, "--", color="tab:red", label="with attenuator")
     set_label(ax.xaxis, ANGLE)
-    ax.set(ylabel=label, ylim=(0, 1.2 * float(delayed.max()) or 1))
+    ax.set(ylabel=label, ylim=(0, float(delayed.max()) or 1))
     ax.yaxis.label.set_color("tab:red")
     ax.margins(x=0)
     right = ax.twinx()
     prompt = "prompt fraction of the pulse" if "path" in result.attrs else "electronic reflectivity"
     lines += right.plot(angles, baseline, color="k", linewidth=1, label="prompt")
     right.margins(x=0)
-    right.set(ylabel=prompt, ylim=(0, 1.2 * float(baseline.max()) or 1))
+    right.set(ylabel=prompt, ylim=(0, float(baseline.max()) or 1))
     if spans_decades(baseline):
         for axes, curve in ((ax, delayed), (right, baseline)):
             top = float(curve.max()) or 1.0
-            axes.set(ylim=(max(float(curve.min()), top * _CURVE_FLOOR) / 2, 10 * top), yscale="log")
-    right.legend(
-        handles=lines, fontsize="small", loc="upper center", ncols=3, frameon=False, columnspacing=1
-    )
+            axes.set(ylim=(max(float(curve.min()), top * _CURVE_FLOOR) / 2, top), yscale="log")
+    legend_above(ax, right, lines)
     return ax

@@ -13,6 +13,7 @@ from grazer.report.plot.axes import (
     Label,
     axes_or_new,
     drive_axis,
+    legend_above,
     move_power_to_label,
     set_label,
     variable_of,
@@ -20,8 +21,6 @@ from grazer.report.plot.axes import (
 )
 from grazer.report.plot.scans import row_map, spans_decades
 from grazer.units import eV
-
-_HEADROOM = 1.3  # of an axis over its highest curve, which leaves room for the legend
 
 
 def _detunings(values: xr.DataArray) -> tuple[RealArray, Label]:
@@ -142,13 +141,11 @@ def velocity_spectrum(result: xr.Dataset, ax: Axes | None = None) -> Axes:
         when = "from {} to {}".format(*(pretty(end, "time") for end in result.attrs["window"]))
     lines = ax.plot(velocities, recorded, color="tab:red", label=f"recorded {when}")
     set_label(ax.xaxis, x_label)
-    ax.set(ylabel=y_label, ylim=(0, _HEADROOM * float(recorded.max()) or 1))
+    ax.set(ylabel=y_label, ylim=(0, float(recorded.max()) or 1))
     right = ax.twinx()
     lines += right.plot(velocities, true, "k--", linewidth=1, label="true spectrum")
-    right.set(
-        ylabel="spectrum without the scanned foil", ylim=(0, _HEADROOM * float(true.max()) or 1)
-    )
-    right.legend(handles=lines, fontsize="small", loc="upper left", frameon=False)
+    right.set(ylabel="spectrum without the scanned foil", ylim=(0, float(true.max()) or 1))
+    legend_above(ax, right, lines)
     for axes in (ax, right):
         axes.margins(x=0)
     return ax
