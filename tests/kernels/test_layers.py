@@ -15,7 +15,7 @@ EDGES = np.array([-20.0, 160, 600, 750, 1200])
 @pytest.mark.parametrize("roughness", [0.0, 20.0])
 def test_reflect(is_p, roughness):
     angles, sigma, out = np.linspace(1e-4, 0.9, 301) ** 3, np.full(5, roughness), np.empty(301)
-    layers.reflect(angles, media_table(CHI, EDGES, is_p), sigma, out, 0, 301)
+    layers.reflect(angles, media_table(CHI, EDGES, is_p), sigma, (1, 0, 1), out, 0, 301)
     expected = twins.amplitudes(np.sin(angles) + 0j, twins.media(CHI, EDGES, is_p), sigma)[2, 0]
     assert_allclose(out**0.5, abs(expected), atol=1e-13)
 
@@ -25,7 +25,9 @@ def test_reflect_shares_roots_between_layers_of_one_material(materials):
     kinds = np.random.default_rng(materials).integers(1, materials + 1, 300)
     sigma = np.random.default_rng(0).choice([0.0, 9.0, 9.0, 15.0], 300)
     chi, edges, out = np.append(0, kinds * (-3e-6 + 1e-8j)), np.arange(300) * 90.0, np.empty(37)
-    layers.reflect(np.arcsin(SINES.real), media_table(chi, edges, False), sigma, out, 0, 37)
+    layers.reflect(
+        np.arcsin(SINES.real), media_table(chi, edges, False), sigma, (1, 0, 1), out, 0, 37
+    )
     assert_allclose(
         out**0.5,
         abs(twins.amplitudes(SINES, twins.media(chi, edges, False), sigma)[2, 0]),

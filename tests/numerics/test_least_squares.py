@@ -1,7 +1,8 @@
 import numpy as np
+import pytest
 from cases import approx
 
-from grazer.numerics.least_squares import descend, jacobians
+from grazer.numerics.least_squares import descend, descend_guided, jacobians
 
 MATRIX = np.array([[2.0, -1, 0.5], [0.3, 4, 1]])
 
@@ -25,3 +26,21 @@ def test_the_descent_ends_at_the_bounded_minimum_of_a_linear_problem():
     )
     second = (target - MATRIX[0]) @ MATRIX[1] / (MATRIX[1] @ MATRIX[1])
     assert found.points[0] == approx([1, second], abs=1e-6)
+
+
+@pytest.mark.parametrize(("wrong_by", "most_rows"), [(0.05, 20), (3.0, 200)])
+def test_a_guided_descent_ends_at_the_minimum_of_the_exact_residuals(wrong_by, most_rows):
+    noise, rows = np.random.default_rng(0), []
+    slopes, tilt = 30 * noise.standard_normal((2, 3, 200))
+    data = np.array([0.3, 0.5, 0.6]) @ slopes + noise.standard_normal(200)
+
+    def exact(points):
+        rows.append(len(points))
+        return points @ slopes - data
+
+    def quick(points):
+        return points @ slopes + wrong_by * points**2 @ tilt - data
+
+    found = descend_guided(exact, quick, np.full((1, 3), 0.4), 1e-6, 1e-7, 1.1)
+    np.testing.assert_allclose(found.points[0], np.linalg.lstsq(slopes.T, data)[0], 0, 2e-5)
+    assert sum(rows) <= most_rows

@@ -45,3 +45,29 @@ def test_the_cell_repeated_gives_the_slices_of_the_whole_stack(text, side):
     ]
     for column, error in ((CHI, 1e-15), (THICKNESS, 1e-8)):
         np.testing.assert_allclose(few.table[rows, column], whole.table[:, column], 0, error)
+
+
+MIRROR = "C 3 nm rough 0.6 nm / {} x (W 0.7 nm rough 0.3 nm / Si 1.3 nm rough 0.2 nm) / Si"
+
+
+@pytest.mark.filterwarnings("ignore::grazer.ValidityWarning")
+@pytest.mark.parametrize(("polarization", "side"), [("s", "top"), ("p", "top"), ("p", "substrate")])
+@pytest.mark.parametrize(
+    ("text", "roughness"),
+    [
+        (MIRROR.format(5000), "nevot-croce"),
+        (MIRROR.format(37), "profile"),
+        ("Si 9 nm rough 1.5 nm / 24 x (W 1 nm rough 0.2 nm / C 2 nm) / Pt rough 1 nm", "profile"),
+        ("64 x (Pt 1 nm / Pt 1 nm / vacuum 20 nm / C 3 nm / Pt 0.5 nm) / vacuum", "auto"),
+    ],
+)
+def test_the_reflectivity_is_that_of_the_stack_written_out(
+    text, roughness, polarization, side, monkeypatch
+):
+    stack, angles = gz.Stack.parse(text), np.r_[0, np.geomspace(1e-5, 0.06, 60), 0.0218, 0.0432]
+    assert shortened(layout_of(stack))[1].times > 8
+    options = {"roughness": roughness, "polarization": polarization, "side": side, "tol": 1e-4}
+    found = gz.reflectivity(stack, ENERGY, angles, **options)
+    monkeypatch.setattr("grazer.optics.plane.shortened", lambda layout: (layout, None))
+    expected = gz.reflectivity(stack, ENERGY, angles, **options)
+    np.testing.assert_allclose(found**0.5, expected**0.5, rtol=0, atol=1e-10)

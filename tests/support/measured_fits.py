@@ -112,8 +112,30 @@ def mirror_scan(name, energy):
     return scan.assign(error=0.1 * scan.signal)
 
 
+def whole_mirror(periods=250):
+    """The same mirror with all its points, and twelve parameters."""
+    stack = gz.Stack.parse(
+        f"cap 7.5 nm rough 1.1 nm / {periods} x (W 0.7 nm / Si 1.3 nm) / Si rough 0.3 nm",
+        {"cap": gz.Material("Si")},
+    )
+    tungsten, silicon = (f"layers[{first}:{2 * periods + 1}:2]" for first in (1, 2))
+    vary = {
+        "layers[0].thickness": (2 * nm, 12 * nm),
+        "layers[0].roughness": (0.1 * nm, 2 * nm),
+        f"{tungsten}.thickness": (0.5 * nm, 0.9 * nm),
+        f"{silicon}.thickness": (1.1 * nm, 1.5 * nm),
+        f"{tungsten}.roughness": (0.1 * nm, 0.4 * nm),
+        f"{silicon}.roughness": (0.1 * nm, 0.4 * nm),
+        "angle_offset": (-0.01 * deg, 0.01 * deg),
+        "resolution": (0.0005 * deg, 0.008 * deg),
+        "background": (0, 1e-6),
+    } | _dense(cap=(0.2, 3), W=(12, 20), Si=(2, 3.2))
+    scan = mirror_scan("WSi_8keV_norm.dat", "8 keV")
+    return stack, gz.Measurement(scan, within=(0.1 * deg, 7 * deg)), vary
+
+
 def mirror():
-    """A W/Si mirror at 8 keV. Its 250 periods are slow, so only 140 of 7000 points are fitted.
+    """A W/Si mirror at 8 keV. To be quick, only 140 of 7000 points are fitted.
 
     These cover the edge of total reflection and the first two Bragg peaks. The number of periods
     and the cap are those of pyxrr's model.

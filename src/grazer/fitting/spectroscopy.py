@@ -4,6 +4,7 @@ The response and the instrument are those of the predictions, in `spectra` and `
 """
 
 import abc
+import functools
 import math
 from typing import Any
 
@@ -12,14 +13,16 @@ import numpy as np
 from grazer._base.arrays import RealArray
 from grazer._base.constants import FWHM_PER_SIGMA, C
 from grazer.beam_path.path import STACK_ALONE, Elements, line_of
-from grazer.detection.counts import histogram_of
+from grazer.detection.counts import ImpulseResponse, histogram_of
 from grazer.detection.detector import IDEAL, Detector
 from grazer.detection.forward import relative_response
 from grazer.detection.histogram import Histogram
 from grazer.fitting.measurement import Measurement, axis_of, used_points
-from grazer.fitting.reflectometry import Instrument
+from grazer.fitting.reflectometry import Instrument, rows_of
 from grazer.fitting.unknowns import Unknowns
+from grazer.light.polarization import projections
 from grazer.light.timing import Timing
+from grazer.numerics.batches import batches
 from grazer.sample.detuning import doppler_velocity
 from grazer.sample.stack import Stack, smoothed
 from grazer.spectra.energy_spectrum import check_takes_source
@@ -27,13 +30,37 @@ from grazer.spectra.illumination import Illumination
 from grazer.spectra.path_response import PathResponse
 from grazer.spectra.response import LinearResponse
 from grazer.spectra.source_line import SourceLine, width_and_shape
+from grazer.spectra.thin_layers import draft_exponentials
 
 _TOL = 1e-4
 _ANGLES, _MOST_ANGLES = 5, 150  # of the Gauss-Hermite rule over a beam's divergence
+_ALL = np.ones(1)  # the share of a single wave
+_DRAFTS_AT_ONCE = 20_000  # points of all their spectra; more would not fit the processor's cache
+ANGLE_KEYS = "angle", "angle_offset"
+
+
+@functools.cache
+def _divergence_rule(count: int) -> tuple[RealArray, RealArray]:
+    """Return so many angles of a Gaussian beam in units of its rms divergence, and their shares."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(count)
+    return nodes, weights / weights.sum()
+
+
+def _settings(instrument: Instrument, row: int) -> dict[str, float]:
+    """Return the keys of one row's instrument, without those that give its angles."""
+    return {
+        name: float(column[row, 0]) for name, column in instrument.items() if name not in ANGLE_KEYS
+    }
 
 
 class SpectrumModel(abc.ABC):
-    """The spectra of one measurement. `fineness` multiplies the angles of the beam's divergence."""
+    """The spectra of one measurement. `fineness` multiplies the angles of the beam's divergence.
+
+    Where several scans share the model, each has a column in the instrument's ANGLE_KEYS, and their
+    spectra stand side by side in a row.
+    """
+
+    is_batched = False  # its quick spectra come one by one, and are only a few times quicker
 
     def __init__(self, measurement: Measurement, unknowns: Unknowns) -> None:
         self._measurement, self._unknowns, self.fineness = measurement, unknowns, 1.0
@@ -50,45 +77,42 @@ class SpectrumModel(abc.ABC):
         """Return the velocities of the path's drive, if the scan is one of that."""
         return None
 
-    def _response(
-        self, stack: Stack, elements: Elements, settings: dict[str, float]
-    ) -> tuple[LinearResponse, RealArray]:
-        """Return the response of the whole path, and the share of the beam at each angle."""
-        given, angles, shares = self._measurement, None, np.ones(1)
+    def _beam(self, instrument: Instrument) -> tuple[RealArray, RealArray]:
+        """Return the plane waves' angles [row, scan × wave], and each one's share of its beam."""
+        count = math.ceil(_ANGLES * self.fineness) if instrument["resolution"].any() else 1
+        nodes, shares = _divergence_rule(min(count, _MOST_ANGLES))
+        centres = instrument["angle"] + instrument["angle_offset"]
+        sigmas = instrument["resolution"] / FWHM_PER_SIGMA
+        return abs(centres[..., None] + sigmas[..., None] * nodes).reshape(len(centres), -1), shares
+
+    def _spectrum(self, stack: Stack, elements: Elements, instrument: Instrument) -> RealArray:
+        """Return the spectrum of the whole path, for an instrument of one row."""
+        given, settings, angles, shares = self._measurement, _settings(instrument, 0), None, _ALL
         light: dict[str, Any] = {"polarization": given.polarization, "analyzer": given.analyzer}
         if given.is_foil:
-            return relative_response(stack.layers, _TOL, **light), shares
+            return self._recorded(relative_response(stack.layers, _TOL, **light), shares, settings)
         if None in elements:
-            count = math.ceil(_ANGLES * self.fineness) if settings["resolution"] else 1
-            nodes, weights = np.polynomial.hermite_e.hermegauss(min(count, _MOST_ANGLES))
-            centre = settings["angle"] + settings["angle_offset"]
-            sigma = settings["resolution"] / FWHM_PER_SIGMA
-            angles, shares = abs(centre + sigma * nodes), weights / weights.sum()
-            if elements == STACK_ALONE:
-                return Illumination(stack, angles, tol=_TOL, **light), shares
+            (angles,), shares = self._beam(instrument)
+        if elements == STACK_ALONE and angles is not None:
+            return self._recorded(Illumination(stack, angles, tol=_TOL, **light), shares, settings)
         velocities = self._velocities(settings)
-        return PathResponse(
-            stack, elements, angles, velocities=velocities, tol=_TOL, **light
-        ), shares
+        response = PathResponse(stack, elements, angles, velocities=velocities, tol=_TOL, **light)
+        return self._recorded(response, shares, settings)
 
-    def __call__(self, values: RealArray, instrument: Instrument, is_profile: bool) -> RealArray:
-        """Return the spectra [row of values, point], before the scale and the background.
+    def _spectra(self, values: RealArray, instrument: Instrument, is_rough: bool) -> RealArray:
+        spectra = []
+        for row, (stack, elements) in enumerate(map(self._unknowns.sample, values)):
+            own = rows_of(instrument, [row])
+            spectra.append(self._spectrum(stack if is_rough else smoothed(stack), elements, own))
+        return np.array(spectra)
 
-        Unless `is_profile`, the interfaces are smooth, which makes a search ten times quicker.
-        """
-        rows, known = [], dict[bytes, RealArray]()
-        names = [name for name in instrument if name not in ("scale", "background")]
-        for number, row in enumerate(values):
-            settings = {name: float(instrument[name][number, 0]) for name in names}
-            key = np.append(row[self._unknowns.of_sample], list(settings.values())).tobytes()
-            if key not in known:  # it is where only another scan's instrument differs
-                stack, elements = self._unknowns.sample(row)
-                response, shares = self._response(
-                    stack if is_profile else smoothed(stack), elements, settings
-                )
-                known[key] = self._recorded(response, shares, settings)
-            rows.append(known[key])
-        return np.array(rows)
+    def exact(self, values: RealArray, instrument: Instrument) -> RealArray:
+        """Return the spectra [row of values, point], before the scale and the background."""
+        return self._spectra(values, instrument, is_rough=True)
+
+    def quick(self, values: RealArray, instrument: Instrument) -> RealArray:
+        """Return the same spectra for smooth interfaces, which are several times quicker."""
+        return self._spectra(values, instrument, is_rough=False)
 
 
 class EnergySpectrumModel(SpectrumModel):
@@ -122,7 +146,7 @@ class DelayedModel(SpectrumModel):
 
     def _histogram(
         self,
-        response: LinearResponse,
+        delayed: ImpulseResponse,
         settings: dict[str, float],
         until: float,
         window: tuple[float, float] | None = None,
@@ -132,20 +156,84 @@ class DelayedModel(SpectrumModel):
         timing = None if spacing is None else Timing(spacing, 1, spacing)
         efficiency = (self._measurement.detector or IDEAL).efficiency
         detector = Detector(window, resolution=settings["time_resolution"])
-        delayed = response.delayed()
         return histogram_of(delayed, efficiency, detector, timing, lifetime, until / lifetime)
 
 
 class TimeSpectrumModel(DelayedModel):
-    """A spectrum against the delay."""
+    """A spectrum against the delay. A search takes that of thin layers from spectra/thin_layers."""
+
+    def __init__(self, measurement: Measurement, unknowns: Unknowns) -> None:
+        super().__init__(measurement, unknowns)
+        self._channels = projections(measurement.polarization, measurement.analyzer)
+        self._anchors: list[Stack] = []
+        self._anchor_instrument: Instrument = {}
+
+    def is_alike(self, other: "TimeSpectrumModel") -> bool:
+        """Return whether the two models are one function of the sample and the numeric keys."""
+        names = "polarization", "analyzer", "spacing", "detector", "is_foil"
+        return (
+            self._measurement.angle is not None
+            and np.array_equal(self._axis, other._axis)
+            and all(getattr(self._measurement, x) == getattr(other._measurement, x) for x in names)
+        )
+
+    def prepare_drafts(self, values: RealArray, instrument: Instrument) -> None:
+        """Let `quick` give drafts, if these rows all have one. The first has the lowest values.
+
+        The drafts of one batch share their number of modes and their narrowest line. So that a
+        draft does not depend on its batch, the samples that set those two join every batch.
+        """
+        if self._measurement.is_foil or self._unknowns.elements != STACK_ALONE:
+            return
+        stacks, sizes = [self._unknowns.stack(row) for row in values], []
+        for stack, angles in zip(stacks, self._beam(instrument)[0], strict=True):
+            if not (draft := draft_exponentials([stack], angles[None], self.line, self._channels)):
+                return
+            sizes.append(draft.poles.shape[1])
+        rows = {int(np.argmax(sizes))} if min(sizes) < max(sizes) else set()
+        if any(parameter.key.is_in_widths for parameter in self._unknowns.chosen):
+            rows.add(0)
+        self._anchors = [stacks[row] for row in rows]
+        self._anchor_instrument, self.is_batched = rows_of(instrument, list(rows)), True
+
+    def _at_delays(
+        self, delayed: ImpulseResponse, shares: RealArray, settings: dict[str, float]
+    ) -> RealArray:
+        """Return the spectra of all beams in one row. Each has as many waves as `shares`."""
+        delays, spacing = self._axis + settings["time_offset"], self._measurement.spacing
+        times = delays if spacing is None else delays % spacing
+        rates = self._histogram(delayed, settings, times.max()).at(times / self.line.lifetime)
+        return np.asarray(shares @ rates.reshape(-1, shares.size, times.size)).ravel()
 
     def _recorded(
         self, response: LinearResponse, shares: RealArray, settings: dict[str, float]
     ) -> RealArray:
-        delays, spacing = self._axis + settings["time_offset"], self._measurement.spacing
-        times = delays if spacing is None else delays % spacing
-        histogram = self._histogram(response, settings, times.max())
-        return np.asarray(shares @ histogram.at(times / self.line.lifetime))
+        return self._at_delays(response.delayed(), shares, settings)
+
+    def _drafts(self, values: RealArray, instrument: Instrument) -> RealArray:
+        """Return the quick spectra of rows whose instruments differ at most in their angles."""
+        anchored = {
+            name: np.vstack([column, self._anchor_instrument[name]])
+            for name, column in instrument.items()
+        }
+        stacks, (angles, shares) = list(map(self._unknowns.stack, values)), self._beam(anchored)
+        drafts = draft_exponentials(stacks + self._anchors, angles, self.line, self._channels)
+        if drafts is None:
+            return self.exact(values, instrument)
+        spectra = self._at_delays(drafts, shares, _settings(instrument, 0))
+        return spectra.reshape(len(angles), -1)[: len(values)]
+
+    def quick(self, values: RealArray, instrument: Instrument) -> RealArray:
+        if not self.is_batched:
+            return super().quick(values, instrument)
+        spectra = np.empty((len(values), instrument["angle"].shape[1] * self._axis.size))
+        timings = np.hstack([instrument["time_offset"], instrument["time_resolution"]])
+        which = np.unique(timings, axis=0, return_inverse=True)[1].ravel()
+        for alike in (np.flatnonzero(which == number) for number in range(which.max() + 1)):
+            for part in batches(alike.size, spectra.shape[1], _DRAFTS_AT_ONCE):
+                rows = alike[part].tolist()
+                spectra[rows] = self._drafts(values[rows], rows_of(instrument, rows))
+        return spectra
 
 
 class DriveSpectrumModel(DelayedModel):
@@ -159,5 +247,5 @@ class DriveSpectrumModel(DelayedModel):
     ) -> RealArray:
         window = (self._measurement.detector or IDEAL).window
         assert window is not None
-        counts = self._histogram(response, settings, window[1], window).in_window()
+        counts = self._histogram(response.delayed(), settings, window[1], window).in_window()
         return np.asarray(shares @ counts.reshape(shares.size, -1))

@@ -115,6 +115,12 @@ class Unknowns:
         values = self._ends[:, 0] + points * (self._ends[:, 1] - self._ends[:, 0])
         return np.asarray(np.exp(values, out=values, where=self._is_log))
 
+    def points(self, values: RealArray) -> RealArray:
+        """Return the points of the unit cube that are nearest to these parameters in SI."""
+        scaled = values.clip(*self.limits.T)
+        np.log(scaled, out=scaled, where=self._is_log)
+        return np.asarray(((scaled - self._ends[:, 0]) / np.diff(self._ends)[:, 0]).clip(0, 1))
+
     def slopes(self, point: RealArray) -> RealArray:
         """Return the derivative of each parameter by its coordinate on the unit cube."""
         return np.asarray(np.diff(self._ends)[:, 0] * np.where(self._is_log, self.values(point), 1))

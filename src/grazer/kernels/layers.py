@@ -42,10 +42,13 @@ COLUMNS = 4
 # Offsets in one medium's row of `_solve`'s work array. _CROSSING holds exp(iqd).
 _Q, _DOWN, _UP, _CROSSING, _ROW = 0, WIDTH, 2 * WIDTH, 3 * WIDTH, 4 * WIDTH
 
-# `reflect` takes _BATCH angles at a time, so that its work array (20 kB) stays in the first-level
-# cache. The array holds sin²θ, R, exp(2iqd), the Névot-Croce factor, and q in _SLOTS materials.
+# `reflect` takes _BATCH angles at a time, so that its work array (26 kB) stays in the first-level
+# cache. The array holds sin²θ, R, exp(2iqd), the Névot-Croce factor, the matrix ((A, B), (C, 1))
+# of a repeated cell, and q in _SLOTS materials.
 _BATCH, _SLOTS = 16 * WIDTH, 6
-_SINE_SQUARED, _RATIO, _ROUND_TRIP, _NEVOT_CROCE, _FIRST_SLOT = range(0, 5 * _BATCH, _BATCH)
+_SINE_SQUARED, _RATIO, _ROUND_TRIP, _NEVOT_CROCE, _A, _B, _C, _FIRST_SLOT = range(
+    0, 8 * _BATCH, _BATCH
+)
 _VACUUM_SLOT, _NO_SLOT = 0, -1
 
 # The floor on |qd|² in a layer, or on |q²/χ| in a very thin one. It is small enough to change
@@ -88,11 +91,34 @@ def _slot_holding(j: int, media: ComplexArray, held: IndexArray, filled: int) ->
     return _NO_SLOT
 
 
+@helper
+def _pass_cells(work: ComplexArray, count: int, cells: int) -> None:
+    """Take R up through so many cells, each of which turns it into (AR + B)/(CR + 1).
+
+    This is the repeated squaring of method.md, Eq. (4.16). The matrix is scaled to keep its last
+    element at 1. B and −C are then the reflections of the cells' two sides, and cannot overflow.
+    """
+    while cells:
+        for i in range(0, count, WIDTH):
+            a, b, c = fetch(work, _A + i), fetch(work, _B + i), fetch(work, _C + i)
+            if cells & 1:
+                ratio = fetch(work, _RATIO + i)
+                keep(work, _RATIO + i, add_product(b, a, ratio) / (c * ratio + 1.0))
+            both = b * c
+            scale = 1.0 / (both + 1.0)
+            gain = add_product(scale, a, scale)
+            keep(work, _A + i, add_product(both, a, a) * scale)
+            keep(work, _B + i, b * gain)
+            keep(work, _C + i, c * gain)
+        cells >>= 1
+
+
 @kernel
 def reflect(
     angles: RealArray,
     media: ComplexArray,
     roughness: RealArray,
+    repeat: tuple[int, int, int],
     out: RealArray,
     start: int,
     stop: int,
@@ -100,9 +126,11 @@ def reflect(
     """Fill out[angle] with the reflectivity |R_0|², by method.md, Eqs. (4.1) to (4.3).
 
     roughness[j] is k·σ of the interface below medium j, and enters by the Névot-Croce factor of
-    Eq. (4.15). `start` and `stop` count angles.
+    Eq. (4.15). `repeat` is a cell's first medium, its number of media, and how many times it stands
+    there. Cells meet with the roughness of the first one's top. `start` and `stop` count angles.
     """
     last = len(media) - 1
+    top, size, times = repeat
     work = np.empty(_FIRST_SLOT + _SLOTS * _BATCH, np.complex128)
     held = np.empty(_SLOTS, np.int64)
     # Each step is its own short loop over angles. One long loop would wait on its own results.
@@ -114,8 +142,16 @@ def reflect(
             keep(work, _SINE_SQUARED + i, s * s)
             keep(work, _RATIO + i, spread(0.0))
             keep(work, _ROUND_TRIP + i, spread(1.0))
-        slot, filled = _NO_SLOT, 0
-        for j in range(last, -1, -1):
+            keep(work, _A + i, spread(1.0))
+            keep(work, _B + i, spread(0.0))
+            keep(work, _C + i, spread(0.0))
+        slot, filled, j = _NO_SLOT, 0, last
+        known_chi, known_sigma = 0j, 0.0  # the medium below the last interface, and its roughness
+        # After the lowest cell, its media are passed once more, which gives the matrix of the rest.
+        for step in range(last + size, -1, -1):
+            below, j = j, step - size if step >= top + size else step
+            is_in_matrix = top <= step < top + size
+
             # 1. q_j. Roots are slow and stacks have few materials, so recent ones are kept.
             chi, floor = media[j, CHI], media[j, FLOOR].real
             slot_below, slot = slot, _slot_holding(j, media, held, filled)
@@ -128,22 +164,22 @@ def reflect(
                 for i in range(0, count, WIDTH):
                     square = fetch(work, _SINE_SQUARED + i) + chi
                     keep(work, q_here + i, root(at_least(square, floor)))
-            if j == last:
+            if step == last + size:
                 continue
 
             # 2. exp(−2 q_j q_j+1 σ²). The faces of a layer between like media share it.
-            is_rough, exponent = roughness[j] > 0, complex(0, 2 * roughness[j] ** 2)
-            is_known = (
-                j + 1 < last and chi == media[j + 2, CHI] and roughness[j] == roughness[j + 1]
-            )
+            sigma = roughness[below - 1]
+            is_rough, exponent = sigma > 0, complex(0, 2 * sigma**2)
+            is_known = chi == known_chi and sigma == known_sigma
+            known_chi, known_sigma = media[below, CHI], sigma
             if is_rough and not is_known:
                 for i in range(0, count, WIDTH):
                     product = fetch(work, q_here + i) * fetch(work, q_below + i)
                     keep(work, _NEVOT_CROCE + i, exp_i(product * exponent))
 
             # 3. R_j, with r_j's denominator multiplied out. The admittances are divided by w_j.
-            weight_ratio = media[j + 1, WEIGHT] / media[j, WEIGHT]
-            is_p = media[j + 1, WEIGHT] != media[j, WEIGHT]
+            weight_ratio = media[below, WEIGHT] / media[j, WEIGHT]
+            is_p = media[below, WEIGHT] != media[j, WEIGHT]
             for i in range(0, count, WIDTH):
                 upper, lower = fetch(work, q_here + i), fetch(work, q_below + i)
                 if is_p:
@@ -151,11 +187,18 @@ def reflect(
                 total, difference = upper + lower, upper - lower
                 if is_rough:
                     difference = difference * fetch(work, _NEVOT_CROCE + i)
-                ratio = fetch(work, _RATIO + i) * fetch(work, _ROUND_TRIP + i)
-                ratio = add_product(difference, total, ratio) / add_product(
-                    total, difference, ratio
-                )
-                keep(work, _RATIO + i, ratio)
+                trip = fetch(work, _ROUND_TRIP + i)
+                # B is the R of a cell with nothing below it, and so follows the same recursion.
+                place = (_B if is_in_matrix else _RATIO) + i
+                ratio = fetch(work, place) * trip
+                divisor = add_product(total, difference, ratio)
+                keep(work, place, add_product(difference, total, ratio) / divisor)
+                if is_in_matrix:
+                    a, c = fetch(work, _A + i) * trip, fetch(work, _C + i)
+                    keep(work, _A + i, add_product(total * a, difference, c) / divisor)
+                    keep(work, _C + i, add_product(total * c, difference, a) / divisor)
+            if is_in_matrix and j == top:
+                _pass_cells(work, count, times - 1)
 
             # 4. exp(2i q_j d_j), for the next interface up.
             if j > 0:

@@ -16,6 +16,7 @@ def smeared_reflectivity(
     chi: ComplexArray,
     edges: RealArray,
     roughness: RealArray,
+    repeat: tuple[int, int, int],
     is_p: bool,
     angles: RealArray,
     sigmas: RealArray,
@@ -30,7 +31,8 @@ def smeared_reflectivity(
     stack share one even grid of angles with the spacing steps[stack], and only the nodes within
     reach of a point are solved. A step of 0 stands for perfect resolution. Each stack has a row of
     `chi` (each medium's susceptibility, vacuum first), of `edges` (the depths of its interfaces,
-    in 1/k) and of their Névot-Croce `roughness`. Only the stacks from `start` to `stop` are done.
+    in 1/k) and of their Névot-Croce `roughness`. All have the repeated cell `repeat`, as in
+    `reflect`. Only the stacks from `start` to `stop` are done.
     """
     media, count = np.empty((chi.shape[1], COLUMNS), np.complex128), angles.shape[1]
     firsts, lasts = np.empty(count, np.int64), np.empty(count, np.int64)
@@ -41,7 +43,7 @@ def smeared_reflectivity(
             nodes = np.empty(count)
             for i in range(count):
                 nodes[i] = abs(angles[row, i])
-            reflect(nodes, media, roughness[row], out[row], 0, count)
+            reflect(nodes, media, roughness[row], repeat, out[row], 0, count)
             continue
         # 1. Point i needs the grid's nodes firsts[i] to lasts[i].
         total = 0
@@ -64,7 +66,7 @@ def smeared_reflectivity(
                 filled += 1
         # 3. Solve the stack there, and take the weighted mean around each point.
         values = np.empty(filled)
-        reflect(nodes[:filled], media, roughness[row], values, 0, filled)
+        reflect(nodes[:filled], media, roughness[row], repeat, values, 0, filled)
         previous_h = shrink = 0.0
         for i in range(count):
             # On an even grid, each Gaussian weight follows from the one before by two products:

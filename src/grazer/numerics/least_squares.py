@@ -18,7 +18,7 @@ _FAILED = 1e300  # the cost of a point whose residuals are not finite
 
 # The values below are tuned. They trade the number of evaluations against the chance of finding
 # the lowest minimum, and do not move any minimum.
-_FIRST_DAMPING = 1e-2
+_FIRST_DAMPING, _LEAST_DAMPING = 1e-2, 1e-12
 _DAMPINGS = np.array([0.06, 1.0, 16.0])  # tried at each step, times the last good one
 _DAMPING_AFTER_FAILURE = 256  # a factor, which makes the next trials start where these ended
 _MOST_STALLS = 2  # steps in a row with too little gain, after which a descent ends
@@ -27,6 +27,13 @@ _ALIKE = 0.25  # of a cost: residuals that differ by less belong to one valley
 _CROSSOVER = 0.25  # the chance that a child takes a parameter from its second parent
 _MUTATIONS = 24  # tried for each child
 _BEST_MUTATIONS = 3  # one of these is picked at random, since the very best is often the parent
+_MOST_GUIDES = 8  # minima of a part of the data, about which the search of the whole begins
+_GUIDE_MARGIN = 2.0  # times the lowest cost of that part, up to which they count
+_FINE_STEP = 1e-7  # of finite differences, for a quick model that is smooth to rounding
+_MOST_STEPS = 40  # of a descent to the end
+_MOST_CORRECTIONS = 6  # of a quick model; each leaves about a tenth of the way
+_NEARLY_ENOUGH = 10  # times the least gain: what a corrected model may be wrong by
+_WORTH_ANOTHER = 300  # times the least gain: a move that gains more is followed by another
 
 
 class Minima(NamedTuple):
@@ -78,9 +85,10 @@ def jacobians(residuals: Residuals, points: RealArray, here: RealArray, step: fl
 
 def _trial_points(
     points: RealArray, values: RealArray, slopes: RealArray, costs: RealArray, dampings: RealArray
-) -> RealArray:
-    """Return where a Levenberg-Marquardt step leads, as [row, damping, parameter].
+) -> tuple[RealArray, RealArray]:
+    """Return where Levenberg-Marquardt steps lead, as [row, damping, parameter], and the most gain.
 
+    That is by how much the cost would fall without any damping, if the residuals were linear.
     `values` and `slopes` are the residuals r and their Jacobian J at the points. The step solves
     (JᵀJ + damping × D) step = −Jᵀr, with a diagonal scale D. `slopes` is overwritten.
     """
@@ -93,10 +101,11 @@ def _trial_points(
     # Marquardt's D is the diagonal alone. Adding the cost keeps a parameter that hardly matters
     # from leaping across the cube.
     scales = 0.01 * diagonal + 10 * costs[:, None] + 1e-300
+    dampings = np.column_stack([dampings, np.full(len(points), _LEAST_DAMPING)])
     added = dampings[..., None] * scales[:, None]
     matrices = curvature[:, None] + added[..., None] * np.eye(points.shape[1])
     moves = np.linalg.solve(matrices, -gradient[:, None, :, None])[..., 0]
-    return np.asarray(np.clip(points[:, None] + moves, 0, 1))
+    return np.clip(points[:, None] + moves[:, :-1], 0, 1), -(gradient * moves[:, -1]).sum(axis=1)
 
 
 def descend(
@@ -105,7 +114,8 @@ def descend(
     """Return the local minima that Levenberg-Marquardt steps reach from each of the points.
 
     A descent ends after `iterations` steps, or once two steps in a row lower its cost by less than
-    the fraction `enough`. `step` is that of the finite differences.
+    the fraction `enough`, or once the slopes promise no more. `step` is that of the finite
+    differences.
     """
     points, values = points.copy(), residuals(points)
     costs, size = costs_of(values), points.shape[1]
@@ -117,18 +127,110 @@ def descend(
             rows = active[part]
             slopes = jacobians(residuals, points[rows], values[rows], step)
             tried = damping[rows, None] * _DAMPINGS
-            trials = _trial_points(points[rows], values[rows], slopes, costs[rows], tried)
+            trials, most = _trial_points(points[rows], values[rows], slopes, costs[rows], tried)
             found = residuals(trials.reshape(-1, size)).reshape(*tried.shape, -1)
             best = np.arange(rows.size), costs_of(found).argmin(axis=1)
             gain = 1 - costs_of(found[best]) / (costs[rows] + 1e-300)
             is_better = gain > 0
             raised = _DAMPING_AFTER_FAILURE * damping[rows]
-            damping[rows] = np.clip(np.where(is_better, tried[best] / 2, raised), 1e-12, 1e9)
+            damping[rows] = np.clip(
+                np.where(is_better, tried[best] / 2, raised), _LEAST_DAMPING, 1e9
+            )
             stalls[rows] = np.where(gain < enough, stalls[rows] + 1, 0)
+            stalls[rows[most < enough * costs[rows]]] = _MOST_STALLS
             points[rows[is_better]] = trials[best][is_better]
             values[rows[is_better]] = found[best][is_better]
             costs[rows] = costs_of(values[rows])
     return Minima.of(points, costs)
+
+
+def _are_alike(first: RealArray, second: RealArray) -> bool:
+    """Return whether two points lie within 2σ, if the first one's residuals show the noise."""
+    return bool(costs_of(first - second) < 4 * costs_of(first) / first.size)
+
+
+def unlike(residuals: Residuals, points: RealArray) -> RealArray:
+    """Return the points, without those that the data cannot tell from an earlier one."""
+    values, kept = residuals(points), list[int]()
+    for index, own in enumerate(values):
+        if not any(_are_alike(own, other) for other in values[kept]):
+            kept.append(index)
+    return points[kept]
+
+
+class _Corrected:
+    """Quick residuals, corrected to agree with exact ones at a point, and perhaps in slope too."""
+
+    def __init__(self, exact: Residuals, quick: Residuals, point: RealArray, step: float) -> None:
+        self._exact, self._quick, self._step = exact, quick, step
+        self._tilt: RealArray | None = None
+        self._move(point, exact(point))
+
+    def _move(self, point: RealArray, values: RealArray) -> None:
+        self.point, self.values, self.cost = point, values, float(costs_of(values)[0])
+        self._offset = values - self._quick(point)
+
+    def __call__(self, points: RealArray) -> RealArray:
+        values = self._quick(points) + self._offset
+        return values if self._tilt is None else values + (points - self.point) @ self._tilt
+
+    def match_slopes(self) -> None:
+        """Correct the slopes too, which takes exact residuals for each parameter."""
+        self._tilt = jacobians(
+            lambda points: self._exact(points) - self._quick(points),
+            self.point,
+            self._offset,
+            self._step,
+        )[0]
+
+    def advance(self, enough: float) -> float | None:
+        """Move to this model's minimum, and return the share of the exact cost that this gains.
+
+        It stays, and returns 0, if the model promises less than `enough`. None is for a move that
+        promises far more, and yet would raise the exact cost.
+        """
+        point, (promised,) = descend(self, self.point, _FINE_STEP, _MOST_STEPS, enough)
+        if promised >= (1 - enough) * self.cost:
+            return 0.0
+        before, values = self.cost, self._exact(point)
+        if costs_of(values)[0] >= before:
+            return None if promised < (1 - _NEARLY_ENOUGH * enough) * before else 0.0
+        self._move(point, values)
+        return 1 - self.cost / before
+
+
+def descend_guided(
+    exact: Residuals, quick: Residuals, points: RealArray, step: float, enough: float, near: float
+) -> Minima:
+    """Return local minima of the `exact` residuals, most of the way to which `quick` ones lead.
+
+    The quick residuals are corrected by their difference from the exact ones, anew after each move.
+    A descent ends where, with exact slopes too, less than the fraction `enough` is left to gain.
+    One that comes to rest over `near` times the lowest cost is not followed as far as that.
+    """
+    models = [_Corrected(exact, quick, point[None], step) for point in points]
+    for model in models:
+        for _ in range(_MOST_CORRECTIONS):
+            if (model.advance(_NEARLY_ENOUGH * enough) or 0) < _WORTH_ANOTHER * enough:
+                break
+    models.sort(key=lambda model: model.cost)
+    found, followed = Minima(points[:0], np.empty(0)), list[_Corrected]()
+    for model in models:
+        if any(_are_alike(model.values[0], other.values[0]) for other in followed):
+            continue
+        followed.append(model)
+        gain: float | None = 0.0
+        if model.cost <= near * found.costs.min(initial=np.inf):
+            for _ in range(_MOST_CORRECTIONS):
+                model.match_slopes()
+                if not (gain := model.advance(enough)):
+                    break
+        reached = Minima(model.point, np.array([model.cost]))
+        # Where the quick model misleads, the exact one must find the way alone.
+        found = found.joined(
+            reached if gain == 0 else descend(exact, model.point, step, _MOST_STEPS, enough)
+        )
+    return found
 
 
 class Search:
@@ -136,17 +238,29 @@ class Search:
 
     To keep the search diverse, a candidate is dropped if its residuals resemble those of a better
     one. `found` is the population, the best first, and `visited` has all minima that were reached.
-    In each method, `size` is the largest size of the population.
+    In each method, `size` is the largest size of the population. `improved` may move new points to
+    better ones, at less cost than a descent.
     """
 
-    def __init__(self, residuals: Residuals, start: RealArray, step: float, seed: int) -> None:
+    def __init__(
+        self,
+        residuals: Residuals,
+        start: RealArray,
+        step: float,
+        seed: int,
+        improved: Callable[[RealArray], RealArray] = np.asarray,
+    ) -> None:
+        self._improved = improved
         self.residuals, self._step, self._random = residuals, step, np.random.default_rng(seed)
         self.found = self.visited = Minima(start[None], costs_of(residuals(start[None])))
 
-    def _costs(self, points: RealArray) -> RealArray:
-        """Return the cost of each point, computed in batches that bound the memory."""
-        parts = batches(len(points), 1, 256)
-        return np.concatenate([costs_of(self.residuals(points[part])) for part in parts])
+    def _screened(self, points: RealArray) -> tuple[RealArray, RealArray]:
+        """Return the improved points and their costs, in batches that bound the memory."""
+        points, costs = points.copy(), np.empty(len(points))
+        for part in batches(len(points), 1, 256):
+            points[part] = self._improved(points[part])
+            costs[part] = costs_of(self.residuals(points[part]))
+        return points, costs
 
     def _add(self, points: RealArray, iterations: int, size: int) -> None:
         """Descend from the points, and keep the best distinct ones of these and the population."""
@@ -160,12 +274,29 @@ class Search:
                 kept.append(index)
         self.found = Minima(candidates.points[kept[:size]], candidates.costs[kept[:size]])
 
-    def begin(self, size: int, screened: int) -> None:
-        """Fill the population from the start and the best of `size` × `screened` random points."""
-        points = spread_points(size * screened, self.found.points.shape[1], self._random)
-        costs = self._costs(points)
-        chosen = Minima.of(points, costs).points[: size - 1]
-        self._add(np.vstack([self.found.points[:1], chosen]), 6, size)
+    def begin(self, size: int, count: int, guide: "Search | None" = None) -> None:
+        """Fill the population from the start and the best of `count` random points.
+
+        With a `guide`, which has searched a part of the residuals, they lie where that part allows.
+        """
+        points = spread_points(count, self.found.points.shape[1], self._random)
+        chosen = Minima.of(*self._screened(guide.allowed(points) if guide else points))
+        start = self._improved(self.found.points[:1])
+        self._add(np.vstack([start, chosen.points[: size - 1]]), 6, size)
+
+    def allowed(self, points: RealArray) -> RealArray:
+        """Return the points, each drawn to one of the best minima as far as the residuals demand.
+
+        They stay where they are in the parameters, and their combinations, that hardly matter.
+        """
+        minima, costs = self.visited.distinct(_MOST_GUIDES, 0.05)
+        minima = minima[costs <= _GUIDE_MARGIN * costs[0]]
+        slopes = jacobians(self.residuals, minima, self.residuals(minima), self._step)
+        stiffness = slopes @ slopes.swapaxes(1, 2) / (_GUIDE_MARGIN * costs[0] + 1e-300)
+        which = np.arange(len(points)) % len(minima)
+        freedom = np.linalg.pinv(stiffness + np.eye(points.shape[1]))[which]
+        moves = np.einsum("pij,pj->pi", freedom, points - minima[which])
+        return np.asarray(np.clip(minima[which] + moves, 0, 1))
 
     def along(self, column: int, count: int, size: int) -> Minima:
         """Scan one parameter of the best point over `count` values, and return the minima found.
@@ -175,7 +306,7 @@ class Search:
         """
         points = np.repeat(self.found.points[:1], count, axis=0)
         points[:, column] = np.linspace(0, 1, count)
-        costs = self._costs(points)
+        points, costs = self._screened(points)
         beside = np.pad(costs, 1, constant_values=np.inf)
         is_dip = costs <= np.minimum(beside[:-2], beside[2:])
         dips = Minima.of(points[is_dip], costs[is_dip]).points[:size]
@@ -222,7 +353,8 @@ class Search:
                 count, min(count, random.integers(1, 3)), False, chances / chances.sum()
             )
             child[:, drawn] = spread_points(_MUTATIONS, drawn.size, random)
-        costs = costs_of(self.residuals(points.reshape(-1, count))).reshape(children, -1)
+        points, costs = self._screened(points.reshape(-1, count))
+        points, costs = points.reshape(children, -1, count), costs.reshape(children, -1)
         ranks = random.integers(0, _BEST_MUTATIONS, children)
         picks = costs.argsort(axis=1)[np.arange(children), ranks]
         self._add(np.vstack([members[:2], points[np.arange(children), picks]]), 5, size)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grazer._base.arrays import IndexArray
+from grazer._base.arrays import IndexArray, RealArray
 from grazer.kernels.profile import TAIL
 from grazer.optics.media import Media
 from grazer.sample.layout import Layout
@@ -32,6 +32,14 @@ class Cell(NamedTuple):
     top: float
     period: float
     times: int
+
+
+def labels_of(layers: RealArray) -> IndexArray:
+    """Return an integer for each of layers[property, layer], the same where all properties are."""
+    order = np.lexsort(layers)
+    ordered, labels = layers.take(order, axis=1), np.zeros(order.size, np.int64)
+    labels[order[1:]] = (ordered[:, 1:] != ordered[:, :-1]).any(axis=0).cumsum()
+    return labels
 
 
 def repeat_in(labels: IndexArray) -> Repeat:
@@ -58,13 +66,15 @@ def shortened(layout: Layout) -> tuple[Layout, Cell | None]:
     """
     if layout.thickness.size < _FEWEST_LEFT_OUT + 3:
         return layout, None
-    layers = np.rec.fromarrays([layout.kinds[:-1], layout.thickness, layout.roughness[:-1]])
-    first, size, count = repeat_in(np.unique(layers, return_inverse=True)[1])
+    layers = np.array([layout.kinds[:-1], layout.thickness, layout.roughness[:-1]])
+    first, size, count = repeat_in(labels_of(layers))
     own = slice(first, first + size)
     period = float(layout.thickness[own].sum())
     if not period or np.unique(layout.kinds[own][layout.thickness[own] > 0]).size < 2:
         return layout, None  # it has no interface at which to cut
-    margin = max(1, math.ceil(TAIL * layout.roughness.max() / period))
+    top, bottom = layout.depths[[first, first + count * size]]
+    outside = np.maximum(top - layout.depths, layout.depths - bottom).clip(0)
+    margin = max(1, math.ceil((TAIL * layout.roughness - outside).max() / period))
     # The cut lies at the first slice in the cell, so one more cell must follow it.
     kept = 2 * margin + 2
     if count - kept < _FEWEST_LEFT_OUT:

@@ -1,5 +1,6 @@
 """Plane waves: reflectivity, transmission and the standing wave."""
 
+import functools
 import math
 import re
 from collections.abc import Callable
@@ -26,6 +27,7 @@ from grazer.kernels import layers
 from grazer.kernels.jit import in_parts
 from grazer.kernels.layers import CHI, THICKNESS
 from grazer.optics.media import SECONDS_PER_WAVE, Media, field_component, sines_of
+from grazer.optics.periodic import Cell, media_of_cell, shortened
 from grazer.sample import assumptions
 from grazer.sample.stack import Stack, as_stack, layout_of
 
@@ -50,7 +52,8 @@ def _some_depths(values: Array) -> Array:
 class PlaneWaveInputs:
     """The checked arguments of a plane-wave function, with the means to estimate its error.
 
-    `sharp` holds the stack's media with sharp interfaces.
+    `sharp` holds the stack's media with sharp interfaces. With `shorten`, all media are those of
+    a periodic stack's few cells, of which `cell` stands for the rest.
     """
 
     def __init__(
@@ -61,6 +64,7 @@ class PlaneWaveInputs:
         polarization: str,
         side: str,
         tol: float,
+        shorten: bool = False,
     ) -> None:
         self.stack = as_stack(stack)
         self.energy = q.scalar(energy, "The photon energy", q.PHOTON_ENERGY)
@@ -68,12 +72,16 @@ class PlaneWaveInputs:
         self.polarization = q.choice(polarization, "polarization", ("s", "p"))
         self.side = q.choice(side, "side", ("top", "substrate"))
         self.tol = checked_tol(tol)
-        self.sharp = Media(layout_of(self.stack), self.energy, self.polarization, self.side)
+        layout = layout_of(self.stack)
+        self._layout, self.cell = shortened(layout) if shorten else (layout, None)
+        self.sharp = Media(self._layout, self.energy, self.polarization, self.side)
 
     def phase_rounding(self, z: RealArray | None = None) -> float:
         """Return the relative error from rounding the phase, through the stack and on to `z`."""
         media, sine = self.sharp, math.sin(self.angle.values.max())
         path = media.edges[-1] - media.edges[0]
+        if self.cell is not None:
+            path += media.k * self.cell.period * (self.cell.times - 1)
         if z is not None:
             path += abs(media.depth(z)).max()
         # Down and up again.
@@ -92,7 +100,8 @@ class PlaneWaveInputs:
             steepest = int(np.abs(jumps, out=jumps).real.argmax()) % (angles.size - 1)
             picks = np.arange(max(steepest - 3, 0), min(steepest + 5, angles.size))
         nudged = at(np.outer([1 - _LAST_BITS, 1 + _LAST_BITS], angles[picks]).ravel())
-        return 2 * float(abs(nudged - values[..., np.tile(picks, 2)]).max())
+        # The few probes can miss the worst angle by a factor of 3.
+        return 4 * float(abs(nudged - values[..., np.tile(picks, 2)]).max())
 
     def solved(
         self, compute: Callable[[Media, RealArray], Array], z: RealArray | None = None
@@ -129,7 +138,7 @@ class PlaneWaveInputs:
         for level in range(_MOST_LEVELS):
             slicing = max(self.tol * 8 / 16**level, 1e-15), sine
             values = compute(
-                Media(layout_of(self.stack), self.energy, self.polarization, self.side, slicing)
+                Media(self._layout, self.energy, self.polarization, self.side, slicing)
             )
             scale = 4 * (abs(values).max() + 1e-300 if relative else 1)
             # Each level gains a factor of 16 or more, so a quarter of the change is safe.
@@ -169,15 +178,18 @@ def checked_tol(tol: float) -> float:
     return tol
 
 
-def reflect(media: Media, angles: RealArray, roughness: RealArray | None = None) -> RealArray:
+def reflect(
+    media: Media, angles: RealArray, roughness: RealArray | None = None, cell: Cell | None = None
+) -> RealArray:
     """Return the reflectivity |r|² at each angle, by method.md, Eq. (4.3).
 
     If `roughness` gives k·σ of each interface, the Névot-Croce factors of Eq. (4.15) are applied.
+    The media of a shortened stack come with their repeated `cell`.
     """
-    out = np.empty(angles.size)
+    out, repeat = np.empty(angles.size), tuple(media_of_cell(media, cell))
     sigma = np.zeros(len(media.table)) if roughness is None else roughness
     seconds = SECONDS_PER_WAVE * angles.size * len(media.table)
-    in_parts(layers.reflect, angles.size, seconds, angles, media.table, sigma, out)
+    in_parts(layers.reflect, angles.size, seconds, angles, media.table, sigma, repeat, out)
     return out
 
 
@@ -192,9 +204,10 @@ def _nevot_croce_holds(media: Media, sigma: RealArray) -> bool:
 def _reflectivity(request: PlaneWaveInputs, model: str) -> tuple[Array, float, str]:
     """Return the reflectivity, its error, and the name of the roughness model that was used."""
     angles, media = request.angle.values, request.sharp
+    of_stack = functools.partial(reflect, cell=request.cell)
     if media.is_rough and model != "profile":
         sigma = media.k * media.faces.roughness[:: -1 if media.is_flipped else 1]
-        values = reflect(media, angles, sigma)
+        values = of_stack(media, angles, sigma)
         holds = _nevot_croce_holds(media, sigma) and values.max() <= 1 + ROUNDING
         if not holds and model == "nevot-croce":
             warn(
@@ -203,9 +216,9 @@ def _reflectivity(request: PlaneWaveInputs, model: str) -> tuple[Array, float, s
             )
         if holds or model == "nevot-croce":
             error = ROUNDING + request.phase_rounding() * float(values.max())
-            error += request.rounding(values, lambda nudged: reflect(media, nudged, sigma))
+            error += request.rounding(values, lambda nudged: of_stack(media, nudged, sigma))
             return values, error, "Nevot-Croce"
-    return *request.solved(reflect), "profile" if media.is_rough else "none"
+    return *request.solved(of_stack), "profile" if media.is_rough else "none"
 
 
 def _energy_scan(requests: list[PlaneWaveInputs], energies: Axis, model: str) -> xr.DataArray:
@@ -274,7 +287,7 @@ def reflectivity(
         check_size(energies.values.size, np.size(np.asarray(angle, object)), arrays=2)
         with collecting() as warnings:  # each energy near an edge would have its own
             requests = [
-                PlaneWaveInputs(stack, photon_energy, angle, polarization, side, tol)
+                PlaneWaveInputs(stack, photon_energy, angle, polarization, side, tol, shorten=True)
                 for photon_energy in energies.values.tolist()
             ]
             result = _energy_scan(requests, energies, model)
@@ -283,7 +296,9 @@ def reflectivity(
         for warning in distinct.values():
             warn(warning)
         return result
-    request = PlaneWaveInputs(stack, cast(q.Scalar, energy), angle, polarization, side, tol)
+    request = PlaneWaveInputs(
+        stack, cast(q.Scalar, energy), angle, polarization, side, tol, shorten=True
+    )
     values, error, used = _reflectivity(request, model)
     return request.result(values, "reflectivity", error, roughness=used)
 
