@@ -9,6 +9,7 @@ sys.path.append(str(Path(__file__).parent.parent / "tests" / "support"))
 QUICK = {
     "speed": "speed.main",
     "split": "split.main",
+    "spectra": "spectra.main",
     "path": "beam_path.main",
     "strong": "strong.main",
     "fit": "fitting.speed",
@@ -18,6 +19,7 @@ QUICK = {
     "design": "design.speed",
     "scaling": "scaling.main",
     "resonant": "scaling.resonant",
+    "multilayers": "scaling.multilayers",
     "commands": "startup.commands",
     "explorer": "startup.explorer",
 }

@@ -1,6 +1,7 @@
 """Time and memory at ten times the usual size, and a sweep of 10⁵ points."""
 
 import functools
+import itertools
 import tempfile
 import tracemalloc
 import warnings
@@ -9,9 +10,10 @@ from typing import Any
 
 import numpy as np
 import psutil
+import spectra
 from cases import CAVITY, beam_at
 from release import cavity
-from timing import at_most, nudge, seconds
+from timing import Prepare, at_most, nudge, seconds
 
 import grazer as gz
 from grazer.units import mrad, nm, um
@@ -56,8 +58,8 @@ def main() -> None:
         at_most(f"ten times the {name}: memory", large[1] / small[1], 15, "×")
 
 
-def _cost(call: Callable[[], Any]) -> tuple[float, float]:
-    duration = seconds(lambda: call, 3)
+def _cost(prepare: Prepare) -> tuple[float, float]:
+    duration, call = seconds(prepare, 3), prepare()
     tracemalloc.start()
     call()
     peak = tracemalloc.get_traced_memory()[1]
@@ -83,9 +85,52 @@ def resonant() -> None:
         ),
     }
     for name, job in jobs.items():
-        small, large = (_cost(functools.partial(job, n)) for n in (1, 10))
+        small, large = (_cost(lambda job=job, n=n: functools.partial(job, n)) for n in (1, 10))
         at_most(f"ten times the {name}: time", large[0] / small[0], 15, "×")
         at_most(f"ten times the {name}: memory", large[1] / small[1], 15, "×")
+
+
+def _counts(angles: int = 300, periods: int = 10, second: str = "-x") -> Callable[[], Any]:
+    stack = spectra.superlattice(nudge(), periods, second)
+    return functools.partial(spectra.counts_by_grazer, stack, np.linspace(3, 20, angles) * mrad)
+
+
+def _absorption(stack: Any, angles: int) -> Callable[[], Any]:
+    return functools.partial(gz.decay.absorption, stack, np.linspace(2, 20, angles) * mrad)
+
+
+def _times(stack: Any, count: int) -> Callable[[], Any]:
+    times = np.linspace(0, 2e-7, count)
+    return functools.partial(gz.decay.time_spectrum, stack, spectra.MODE, times)
+
+
+def multilayers() -> None:
+    """Counts, absorption and time spectra of split lines, at ten times their usual size.
+
+    Each call gets a new stack. A periodic stack's time should hardly grow with its periods.
+    """
+    warnings.simplefilter("ignore", gz.ValidityWarning)
+    cavity, lattice = spectra.cavity, spectra.superlattice
+    jobs: dict[str, tuple[Callable[[int], Any], tuple[int, ...], float]] = {
+        "angles of counts": (_counts, (300, 3000), 15),
+        "periods of counts, collinear": (lambda n: _counts(30, n), (10, 100, 1000), 3),
+        "periods of counts, canted": (lambda n: _counts(30, n, "y"), (10, 100, 1000), 3),
+        "angles of absorption": (lambda n: _absorption(cavity(nudge()), n), (100, 1000), 15),
+        "layers of absorption": (
+            lambda n: _absorption(lattice(nudge(), n // 4), 10),
+            (40, 400),
+            15,
+        ),
+        "times of a cavity": (lambda n: _times(cavity(nudge()), n), (10_000, 100_000), 15),
+        "times of a superlattice": (lambda n: _times(lattice(nudge()), n), (10_000, 100_000), 15),
+    }
+    for name, (job, sizes, limit) in jobs.items():
+        costs = {n: _cost(functools.partial(job, n)) for n in sizes}
+        for few, many in itertools.pairwise(sizes):
+            (short, small), (long, large) = costs[few], costs[many]
+            work = f"{name}, {few} to {many}"
+            at_most(f"{work}: time ({short:.3g} to {long:.3g} s)", long / short, limit, "×")
+            at_most(f"{work}: memory (to {large / 1e6:.3g} MB)", large / small, 15, "×")
 
 
 def _sweep(angles: int) -> None:

@@ -74,7 +74,9 @@ def beam_path(rng, _):
         return gz.Foil(iron(*sites), 10 ** rng.uniform(-1, 0.5) * um, velocity=speed)
 
     def polarizer(angle):
-        return gz.Polarizer(angle, pick(rng, 0.0, 1e-6, 1e-2), rng.uniform(0.5, 1))
+        # An ideal crossed analyser may pass no light at all, which has no relative error.
+        ideal = 1e-8 * (angle == np.pi / 2)
+        return gz.Polarizer(angle, pick(rng, ideal, 1e-6, 1e-2), rng.uniform(0.5, 1))
 
     before = [polarizer(rng.uniform(-0.5, 0.5)), foil()]
     behind = [foil(), polarizer(pick(rng, np.pi / 2, rng.uniform(0, np.pi)))]
