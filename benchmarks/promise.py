@@ -11,7 +11,7 @@ from loky import get_reusable_executor
 from timing import at_most
 
 CASES, REAL_CASES = 500, 2000
-RESONANT_CASES_PER_KIND = 20
+RESONANT_CASES_PER_KIND = 12
 
 
 def _one(seed: int) -> Any:

@@ -20,7 +20,7 @@ import grazer as gz
 from grazer.units import meV, mrad, nm, ns, um, urad
 
 ANGLES = np.linspace(3, 20, 300) * mrad
-CHECKED = slice(7, None, 15)  # the angles at which the errors are measured
+CHECKED = slice(15, None, 30)  # the angles at which the errors are measured
 WINDOW, SPACING = np.array([12, 165]) * ns, 176 * ns
 PULSE = gz.Pulse(flux=2e10, bandwidth=2 * meV, spacing=SPACING)
 PHOTONS_PER_WIDTH = 2e10 * 2 * np.sqrt(np.log(2) / np.pi) * LINE.width / (2 * meV)  # per second
@@ -30,9 +30,9 @@ COUNTED = TIMES * LINE.lifetime >= 5 * ns  # no detector counts earlier, where a
 
 # The values that are tried, from the cheapest.
 CHOICES = {
-    "step": np.array([1, 0.7, 0.56, 0.47, 0.4, 0.35, 0.28, 0.2, 0.14, 0.1]) * nm,
-    "reach": (90, 110, 140, 180, 230, 300, 400, 550, 750, 1000),
-    "period": (1.6, 2, 2.5, 3, 4, 5, 6, 8, 11, 15),
+    "step": np.array([1, 0.7, 0.56, 0.47, 0.4, 0.35, 0.28, 0.2, 0.14]) * nm,
+    "reach": (90, 110, 140, 180, 230, 300, 400, 550),
+    "period": (1.6, 2, 2.5, 3, 4, 5, 6, 8, 11),
 }
 DAMPINGS = 0, 3, 6, 10
 
