@@ -29,3 +29,12 @@ def test_the_error_is_at_most_tol(seed):
 )
 def test_the_error_of_spectra_absorption_and_counts_is_at_most_tol(seed):
     assert all(ratio <= 1 for ratio in resonant_cases.errors_over_tol(seed, most_cells=10))
+
+
+@pytest.mark.xfail(
+    reason="The slices are chosen for r, and not for a weak first amplitude.", strict=True
+)
+def test_tol_holds_where_the_delayed_amplitude_grows_far_above_its_first_value():
+    expected, computed, first = resonant_cases.case(277)
+    assert abs(expected).max() > 20 * first
+    assert abs(computed(1e-4) - expected).max() <= 1e-4 * first
