@@ -429,8 +429,12 @@ def main() -> None:
             caught += 1
             print(f"{number} caught by {failure}", flush=True)
         else:
-            untried = len(set(suite.candidates(mutant)) - set(passed))
-            print(f"{number} survived {len(passed)} tests; {untried} untried", flush=True)
+            untried = set(suite.candidates(mutant)) - set(passed)
+            untraced = sum(suite.traces[test].version != suite.version for test in untried)
+            print(
+                f"{number} survived {len(passed)} tests. Untried are {len(untried) - untraced} "
+                f"that cover it, and {untraced} that have not been traced."
+            )
             print(mutant.diff, flush=True)
     print(f"Of {len(mutants)} mutants, {caught} were caught.")
 

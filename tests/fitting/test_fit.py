@@ -1,7 +1,7 @@
 """Fits of simulated scans find what made them, and say what they leave open."""
 
+import importlib
 import json
-import sys
 
 import measured_fits
 import numpy as np
@@ -232,7 +232,7 @@ def test_an_interrupted_fit_keeps_its_best():
 
 
 def test_an_interrupt_after_the_search_loses_nothing(monkeypatch):
-    module, calls = sys.modules["grazer.fitting.fit"], []
+    module, calls = importlib.import_module("grazer.fitting.fit"), []
 
     def interrupted_once(fitter, real=module.posterior_of):
         calls.append(fitter)
