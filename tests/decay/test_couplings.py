@@ -114,3 +114,14 @@ def test_an_m1_line_under_s_light_is_a_dipole_along_z():
     assert "not a dipole transition" in warned(
         lambda: gz.decay.couplings("45Sc 2 nm / Si", [(0, 0, nm)])
     )
+
+
+@pytest.mark.filterwarnings("ignore::grazer.ValidityWarning")
+def test_each_nucleus_has_the_lamb_moessbauer_factor_of_its_medium_or_else_one():
+    """The media are too thin a gas to reflect, so each rate is f times that in vacuum."""
+    gas = {"density": "1e-6 g/cm^3"}
+    upper, lower = (gz.Material("57Fe", lamb_moessbauer=f, **gas) for f in (0.5, 0.3))
+    layers = [gz.Layer(upper, 1 * nm), gz.Layer(gz.Material("C", **gas), 1 * nm)]
+    places = [(0, 0, z * nm) for z in (-0.5, 0.5, 1.5, 2.5)]
+    rates = decay.couplings(gz.Stack(layers, lower), places).Gamma.values.diagonal()
+    assert rates * IRON.lifetime == approx(np.array([1, 0.5, 1, 0.3]) * 2 / 3 / 9.56, rel=1e-3)

@@ -4,7 +4,7 @@ from cases import approx
 from strong_cases import THIN, beam_of, decay
 
 import grazer as gz
-from grazer.decay.signatures import sase_error_of_shots, shots_to_tell
+from grazer.decay.signatures import CountingRule, sase_error_of_shots, shots_to_tell
 
 pytestmark = pytest.mark.filterwarnings("ignore::grazer.ValidityWarning")
 
@@ -44,3 +44,18 @@ def test_the_error_of_shots_is_their_scatter_over_sets_of_sase_pulses():
     sets = np.random.default_rng(0).exponential(size=(1500, count))
     shots = [shots_to_tell(np.mean(i) * shape, np.mean(i**2) * np.array([-1e-3, 0])) for i in sets]
     assert np.std(np.log(shots)) == approx(sase_error_of_shots(count), rel=0.06)
+
+
+@pytest.mark.parametrize("speed_up", [1.0, 8.0, 300.0])
+@pytest.mark.parametrize("window", [None, (0.02, 0.5), (0.01, 40.0)])
+def test_the_counting_rule_integrates_a_fast_decay_and_leaves_the_rest_of_the_window(
+    speed_up, window
+):
+    start, stop = window or (0.0, np.inf)
+    for has_foils, rate in ((False, speed_up), (True, 1.0)):
+        rule = CountingRule.over(window, speed_up, 1.0, has_foils)
+        exact = (np.exp(-rate * start) - np.exp(-rate * stop)) / rate
+        assert rule.weights @ np.exp(-rate * rule.times) == approx(exact, rel=6e-5)
+        assert rule.times[-1] + rule.rest == approx(stop)
+        # The light of angles beside the mode is slow, and is followed for two lifetimes or more.
+        assert rule.times[-1] >= min(stop, start + 2)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from cases import CAVITY, NANOJOULE_PULSE, ROUGH_CAVITY, beam_at
+from cases import CAVITY, NANOJOULE_PULSE, ROUGH_CAVITY, approx, beam_at
 from numpy.testing import assert_allclose
 
 import grazer as gz
@@ -52,3 +52,32 @@ def test_gradients_match_finite_differences(text, options, goal):
         for h in np.diag(centre * 3e-3)
     ]
     assert_allclose(objective.score(objective.at(setup, 1e-10)).gradient(), differences, rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::grazer.ValidityWarning")
+@pytest.mark.parametrize(
+    ("name", "minimize", "is_simplified", "power"),
+    [
+        ("shots", True, True, -3),  # as N⁻³, without the strong decay
+        ("delayed_photons", False, True, 1),
+        ("delayed_photons", True, True, 1),
+        ("pulse_area", True, False, 0.5),
+        ("excited_fraction", False, False, 1),
+        ("excitation_per_dose", False, False, 0),
+    ],
+)
+def test_what_a_search_follows_scales_with_a_weak_pulse_as_its_objective(
+    name, minimize, is_simplified, power
+):
+    setup = Setup(gz.Stack.parse(CAVITY), beam_at(waist=1 * um), NANOJOULE_PULSE)
+    objective = Objective(Goal.checked(setup, name, minimize=minimize), Settings(), [], setup)
+    objective = objective.simplified() if is_simplified else objective
+    runs = [
+        objective.at(setup._replace(pulse=gz.Pulse(photons=photons, bandwidth="1 meV")), 1e-3)
+        for photons in (1e5, 2e5)
+    ]
+    weak, doubled = (objective.searched(run, is_averaged=False).value for run in runs)
+    assert doubled / weak == approx(2**power, rel=1e-4)
+    assert not objective.is_noisy(runs[0])
+    if name == "shots":  # the full problem takes them from the strong decay
+        assert Objective(objective.goal, Settings(), [], setup).is_noisy(runs[0])

@@ -2,17 +2,19 @@
 
 import numpy as np
 import pytest
-from cases import CAVITY, ROOT, approx
+from cases import CAVITY, ROOT, WEAK_PULSE, approx
 from file_cases import SMALL_MAPS
 
 import grazer as gz
 from grazer.evaluation import lookup
-from grazer.evaluation.caveats import Caveat, stored_in
+from grazer.evaluation.caveats import Caveat, of_excitation, of_foils, stored_in
 from grazer.evaluation.evaluation import Evaluation
 from grazer.evaluation.results import RESULTS
 from grazer.evaluation.settings import Settings
+from grazer.experiment.experiment import evaluation_of
 from grazer.parameters.setup import Setup
 from grazer.report import fit_tables, summary, verdict
+from grazer.sample.recoil import typical_lamb_moessbauer
 from grazer.units import meV, mm, mrad, nm, ns, um
 
 pytestmark = pytest.mark.filterwarnings("ignore::grazer.ValidityWarning")
@@ -217,3 +219,72 @@ def test_an_attenuated_rate_says_if_it_rests_on_the_assumed_prompt_limit():
         return bool(caveat(run, "attenuated_count_rate", "assumed value"))
 
     assert has_caveat(3.6) and not has_caveat(3.6, max_prompt=50) and not has_caveat(3.337)
+
+
+def test_the_factor_of_a_usual_lamb_moessbauer_factor_is_that_of_the_stack_that_has_it():
+    def of(**options):
+        tin = {"119Sn": gz.Material("119Sn", **options)}
+        stack = gz.Stack.parse("119Sn 0.01 nm / Pt", tin)  # so thin that its light goes as f²
+        return evaluation(stack, beam_with(energy=gz.transition("119Sn").energy))
+
+    ideal, real = of(), of(lamb_moessbauer=typical_lamb_moessbauer(gz.transition("119Sn")))
+    for name in ("delayed_photons", "excited_fraction"):
+        expected = value(real, name) / value(ideal, name)
+        assert caveat(ideal, name, "typical value").factor == approx(expected, rel=0.1)
+        assert not caveat(real, name, "taken as 1")
+
+
+def test_two_level_nuclei_have_the_factor_of_those_with_sublevels():
+    beam = beam_with(100 * nm)
+    area = value(evaluation(beam=beam, pulse=WEAK_PULSE), "pulse_area")
+    for wanted in (0.9, 2.0):
+        pulse = gz.Pulse(photons=WEAK_PULSE.photons * (wanted / area) ** 2, bandwidth=meV)
+        plain, full = (
+            evaluation(beam=beam, pulse=pulse, sublevels=is_on) for is_on in (False, True)
+        )
+        factors = [entry.factor for entry in of_excitation(plain) if "sublevels" in entry.sentence]
+        expected = value(full, "excited_fraction") / value(plain, "excited_fraction")
+        assert factors == approx([expected] if wanted > 1 else [], rel=1e-3)
+        assert not any("sublevels" in entry.sentence for entry in of_excitation(full))
+
+
+def test_dark_counts_have_the_factor_of_the_time_that_they_cost():
+    """For a signal S over a known background B, the time to a given precision is (S + B)/S²."""
+    rate = value(evaluation(), "count_rate")
+    open_share = np.ptp(WINDOW) / (192 * ns)
+    found = caveat(evaluation(background=3 * rate / open_share), "count_rate", "dark counts")
+    assert found.factor == approx(1 / 4, rel=1e-3) and "4 times more time" in found.sentence
+
+
+def test_the_plane_wave_s_reflectivity_has_the_factor_of_the_mean_over_the_beam():
+    beam = beam_with(50 * nm)
+    offsets = np.linspace(-2.5, 2.5, 501)
+    curve = gz.reflectivity(STACK, LINE.energy, beam.angle + beam.divergence * offsets).values
+    expected = np.average(curve, weights=np.exp(-2 * offsets**2)) / curve[250]
+    found = caveat(evaluation(beam=beam), "reflectivity", "plane wave")
+    assert found.factor == approx(expected, rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("words", "name", "with_it", "without"),
+    [
+        ("decay collectively", "pulse_area", {"duration": 5 * ns}, {"duration": 0.1 * ns}),
+        ("longer than the decay", "pulse_area", {"duration": 20 * ns}, {"duration": 0.1 * ns}),
+        ("larger than that of the cavity", "peak_dose", {"bandwidth": "5 keV"}, {"bandwidth": meV}),
+    ],
+)
+def test_a_pulse_too_long_or_too_short_for_the_model_has_a_caveat(words, name, with_it, without):
+    for shape, is_said in ((with_it, True), (without, False)):
+        run = evaluation(pulse=gz.Pulse(photons=1e6, **shape))
+        assert bool(caveat(run, name, words)) == is_said
+
+
+@pytest.mark.parametrize(("cycles", "is_said"), [(3.0, False), (2.995, False), (3.05, True)])
+def test_a_foil_that_slips_against_the_pulses_cannot_be_locked_to_them(cycles, is_said):
+    def of(**options):
+        motion = gz.Motion(modulation=1, frequency=cycles / (192 * ns), **options)
+        path = [STACK, gz.Foil("steel-57Fe", 1 * um, motion=motion)]
+        run = evaluation_of(gz.Experiment(path, beam_with(), BUNCHES))
+        return any("cannot be locked" in entry.sentence for entry in of_foils(run))
+
+    assert of() == is_said and not of(locked=False)

@@ -102,3 +102,17 @@ def test_sublevels_limit_the_inversion(name, limit):
         stack, beam, of_area(np.pi, line, beam, duration=1 * ps), x=0.0, z=0.0, sublevels=True
     )
     assert state.excited_fraction.item() == approx(limit, abs=2e-5)
+
+
+@pytest.mark.filterwarnings("ignore::grazer.ValidityWarning")
+@pytest.mark.parametrize(("damping", "detuning"), [(False, 0), (False, 0.1), (True, 0)])
+def test_the_state_is_read_at_the_end_of_the_pulse_or_at_a_damped_flop_s_summit(damping, detuning):
+    """By Torrey's solution, P peaks at π/√(Ω² − γ²/16) after a square pulse has begun."""
+    line = gz.Transition("a line", 9.7 * keV, width=0.2 * eV, dipole=1e-4 * debye, element="Ta")
+    beam = gz.GaussianBeam(line.energy + detuning * eV, 8 * mrad, waist=100 * nm)
+    centred = gz.GaussianBeam(line.energy, 8 * mrad, waist=100 * nm)
+    pulse = of_area(5.0, line, centred, duration=10 * fs, shape="square")
+    gas = gz.Material("Ta", density="1e-6 g/cm^3", transition=line)
+    state = gz.excite(gz.Stack([gz.Layer(gas, 1 * nm)], "vacuum"), beam, pulse, damping=damping)
+    summit = np.pi / np.sqrt((5 / (10 * fs)) ** 2 - (line.width / HBAR) ** 2 / 16)
+    assert state.readout_time + 5 * fs == approx(summit if damping else 10 * fs, rel=0.02)

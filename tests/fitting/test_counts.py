@@ -1,5 +1,7 @@
 """Counts are recovered from a normalised signal where it shows them, and nowhere else."""
 
+from types import SimpleNamespace
+
 import ensembles
 import matplotlib.pyplot as plt
 import numpy as np
@@ -9,6 +11,7 @@ from ensembles import FILM, rounded, scan
 from simulated import COPPER, by_refnx
 
 import grazer as gz
+from grazer.fitting.diagnostics import _errors_follow_noise
 from grazer.formats.file import LoadedFile
 from grazer.units import mrad
 
@@ -138,3 +141,17 @@ def test_a_logarithmic_plot_marks_zeros_and_draws_no_bar_that_reaches_zero():
     assert len(bars) == (COUNTS > 1).sum()
     assert ax.lines[-1].get_xdata() == approx(ANGLES[COUNTS == 0] / mrad)
     plt.close(ax.figure)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+def test_errors_that_follow_a_jagged_model_are_not_taken_to_follow_the_noise(unit):
+    """The model is too low in every other point. That is a misfit in any unit, and not a bias."""
+    jags = (-1.0) ** np.arange(ANGLES.size)
+    model, error = unit * 4.0**-jags, unit * 2.0**-jags
+    signal = model - 2 * jags * error
+    part = SimpleNamespace(error=error, residuals=lambda curve: (curve - signal) / error)
+    assert not _errors_follow_noise(part, model)
+    signal = model + 2 * jags * error
+    assert not _errors_follow_noise(part, model)
+    signal = unit - 2 * jags * error  # with a smooth model, the high points have larger errors
+    assert _errors_follow_noise(part, np.full(ANGLES.size, unit))

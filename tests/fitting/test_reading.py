@@ -63,3 +63,12 @@ def test_a_point_that_is_repeated_for_longer_tests_the_attenuator(read, second, 
     columns = [1, 2, 2, 3], [9000, 1000, 10 * second, 50], [1, 1, 10, 10]
     said = warned(lambda: read("theta (mrad), counts, time", *columns, energy="8 keV"))
     assert words in said if words else "repeated" not in said
+
+
+@pytest.mark.parametrize("bad", [-1e-3, np.nan, None], ids=["negative", "missing", "all zero"])
+def test_a_resolution_that_cannot_be_is_left_out_with_a_warning(read, bad):
+    widths = 0 * STEPS if bad is None else np.where(STEPS == 5, bad, 1e-3)
+    columns = STEPS / 100, 1 / STEPS, 0.1 / STEPS, widths
+    options = {"columns": [1, 2, 3, "resolution_fwhm=4"], "wavelength": "1 Å"}
+    with pytest.warns(gz.ValidityWarning, match="zero or incomplete"):
+        assert "resolution" not in read("q (1/Å), R, error, dq", *columns, **options)

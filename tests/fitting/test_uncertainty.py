@@ -1,11 +1,14 @@
 """The errors of a fit and of its predictions, where linear regression gives them."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from cases import ENERGY, approx
 from simulated import COPPER, by_refnx, scan_of
 
 import grazer as gz
+from grazer.fitting.uncertainty import posterior_of
 from grazer.units import mrad, nm
 
 pytestmark = pytest.mark.filterwarnings("ignore::grazer.ValidityWarning")
@@ -72,3 +75,43 @@ def test_fringes_that_a_short_scan_cannot_tell_apart_are_given_as_other_minima()
     orders = (found.minima.value.values[:, 0] - 200 * nm) / period
     assert orders == approx(orders.round(), abs=0.05)
     assert orders[0] == approx(0, abs=1e-3) and (abs(orders) < 5).sum() >= 4
+
+
+def test_errors_that_were_estimated_follow_a_scatter_however_small():
+    found = fit(1e-3 * (-1) ** np.arange(ANGLES.size), {"scale": (0.5, 2)}, errors="estimated")
+    assert found.errors["scale"] == approx(1e-3 * SHARE / np.sqrt(ANGLES.size - 1), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("costs", "is_estimated", "inflation"),
+    [((100, 102, 104), False, 1), ((297, 303, 400), False, 3), ((49.5, 50.5, 52), True, 0.5)],
+)
+def test_a_second_minimum_is_weighted_by_its_likelihood_and_a_third_is_too_poor(
+    costs, is_estimated, inflation
+):
+    """Each minimum is the mean of 100 values, and Δχ² is 2 for the second and over 3.84 beyond."""
+    points, signs = np.array([[0.2], [0.5], [0.9]]), (-1.0) ** np.arange(100)
+    part = SimpleNamespace(
+        is_counted=False,
+        is_estimated=is_estimated,
+        signal=signs,
+        measurement=SimpleNamespace(relative_error=0.0),
+    )
+    fitter = SimpleNamespace(
+        best=(points, np.array(costs, float)),
+        problem=SimpleNamespace(parts=[part], at_each_point=lambda values: np.repeat(values, 100)),
+        step=1e-4,
+        expected=lambda points: points * np.full(100, 100.0),
+        residuals=lambda points: signs[None],
+    )
+    found = posterior_of(fitter)
+    assert found.inflation == approx(inflation) and found.is_poor == (inflation > 1)
+    assert found.reduced_chi2 == approx(np.array(costs[:2]) / 99)
+    second = 1 / (1 + np.e)
+    assert found.weights == approx([1 - second, second])
+    assert found.covariance.item() - second * 0.3**2 == approx(inflation * 1e-6, rel=1e-3)
+    drawn = found.samples(400, seed=0).ravel()
+    assert (drawn > 0.35).mean() == approx(second, abs=1 / 400)
+    assert drawn[drawn < 0.35].std() == approx(np.sqrt(inflation) * 1e-3, rel=0.05)
+    # A poor second minimum does not make the fit poor.
+    assert found._replace(costs=np.array([costs[0], 1e4])).is_poor == found.is_poor

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from cases import approx
 
-from grazer.numerics.least_squares import descend, descend_guided, jacobians
+from grazer.numerics.least_squares import Minima, descend, descend_guided, jacobians
 
 MATRIX = np.array([[2.0, -1, 0.5], [0.3, 4, 1]])
 
@@ -44,3 +44,10 @@ def test_a_guided_descent_ends_at_the_minimum_of_the_exact_residuals(wrong_by, m
     found = descend_guided(exact, quick, np.full((1, 3), 0.4), 1e-6, 1e-7, 1.1)
     np.testing.assert_allclose(found.points[0], np.linalg.lstsq(slopes.T, data)[0], 0, 2e-5)
     assert sum(rows) <= most_rows
+
+
+def test_distinct_minima_are_the_lowest_that_differ_in_some_parameter():
+    points = np.array([[0.9, 0.9], [0.5, 0.5], [0.55, 0.45], [0.5, 0.7], [0.1, 0.1]])
+    minima = Minima.of(points[:3], np.array([4.0, 1, 2]))
+    found = minima.joined(Minima.of(points[3:], np.array([3.0, 5]))).distinct(most=3, apart=0.1)
+    assert found.costs.tolist() == [1, 3, 4] and (found.points == points[[1, 3, 0]]).all()

@@ -46,3 +46,13 @@ def test_of_a_time_spectrum(stack, margin):
     found, exact = (gz.decay.time_spectrum(stack, 3.3 * mrad, times, tol=t) for t in (1e-3, 1e-7))
     error = abs(found.amplitude - exact.amplitude).max() / abs(exact.amplitude[0])
     assert error / margin <= found.error_estimate <= 1e-3
+
+
+@pytest.mark.parametrize("count", [1, 6])
+def test_of_a_collective_line_it_bounds_the_sum_over_the_coupled_layers(count):
+    """Errors of at most ε in an n × n matrix move a mean over a state by at most nε."""
+    cell = "57Fe 0.5 nm rough 0.1 nm / C 2 nm rough 0.1 nm"
+    stack, angles = f"Pt 2 nm / {count} x ({cell}) / Pt", [3.3 * mrad, 4 * mrad]
+    of_elements = gz.decay.coupling_matrix(stack, angles).error_estimate
+    assert 0 < of_elements < 1e-2
+    assert gz.decay.collective_line(stack, angles).width.error_estimate == count * of_elements

@@ -1,0 +1,26 @@
+"""The sizes that are measured on a sampled focus, against those of a Gaussian in closed form."""
+
+import numpy as np
+import pytest
+from beam_cases import ANGLE, FWHM_PER_WAIST, U, Y, sampled
+from cases import K, approx
+
+from grazer.light.beam import spot_of
+from grazer.units import nm
+
+WAISTS = np.array([50, 70]) * nm
+
+
+@pytest.mark.parametrize("centre", [(0, 0), (23 * nm, -41 * nm)])
+def test_the_sizes_of_an_elliptical_focus(centre):
+    beam = sampled(
+        np.exp(-(((U - centre[0]) / WAISTS[0]) ** 2) - ((Y - centre[1]) / WAISTS[1]) ** 2) + 0j
+    )
+    spot = spot_of(beam)
+    assert spot.core == approx(WAISTS, rel=2e-4)
+    assert beam.footprint == approx(FWHM_PER_WAIST * WAISTS[0] / np.sin(ANGLE), rel=2e-4)
+    assert beam.effective_area == approx(np.pi * WAISTS.prod() / 2, rel=1e-5)
+    assert (spot.divergence, spot.divergence_y) == approx(tuple(2 / (K * WAISTS)), rel=0.05)
+    assert spot.is_centred == (centre[1] == 0)
+    if spot.is_centred:
+        assert (spot.size, spot.size_y) == approx(WAISTS, rel=0.05)
