@@ -7,7 +7,7 @@ from cases import ROOT, approx
 from scipy.integrate import quad
 
 import grazer as gz
-from grazer.damage.heating import Conductor, at_the_centre
+from grazer.damage.heating import _CONDUCTORS, Conductor, at_the_centre
 from grazer.report import summary
 
 SILICON = Conductor(150, 1.7e6)
@@ -79,3 +79,9 @@ def test_heat_counts_as_a_warning_where_each_pulse_is_harmless():
         assert "melt a metal" not in result.warnings
         assert ("heat the footprint" in result.warnings) == is_hot
         assert ("Heat may damage" in summary.answer(result)) == is_hot
+
+
+def test_the_tabulated_heat_capacities_of_heavy_elements_are_dulong_and_petit_s():
+    for name in ("Ge", "GaAs", "Al", "Cu", "Ag", "Pt", "Pd", "Au", "Fe"):
+        expected = 3 * 1.380649e-23 * gz.Material(name).atom_density
+        assert _CONDUCTORS[name].heat_capacity == approx(expected, rel=0.08)

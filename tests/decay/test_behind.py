@@ -185,3 +185,12 @@ def test_a_run_with_a_resonant_foil_before_the_stack_says_that_its_counts_are_we
         gz.sweep(experiment, {"beam.angle": [ANGLE]}, figures=["delayed_photons"], workers=1)
     with pytest.raises(gz.InputError, match="behind the sample"):
         gz.sweep(experiment, {"beam.angle": [ANGLE]}, figures=["shots"], workers=1)
+
+
+def test_panels_that_are_too_long_for_the_stack_s_light_are_halved(monkeypatch):
+    monkeypatch.setattr("grazer.decay.behind._FIRST_PANEL", 1e4)  # one panel for the whole window
+    path, window = [THIN, steel()], (1 * ns, 400 * ns)
+    found = gz.decay.maxwell_bloch(path, beam_of(), WEAK_PULSE, TIMES, window=window, tol=0.01)
+    exact = gz.decay.time_spectrum(path, beam_of(), TIMES, pulse=WEAK_PULSE, window=window)
+    assert found.photon_rate.values == approx(exact.photon_rate.values, rel=0.01)
+    assert found.error_estimate <= 0.01

@@ -35,3 +35,12 @@ def test_a_thin_foil_s_rates_follow_the_timing_of_the_pulses(timing):
     excited = 4e6 * found.excited_nuclei
     assert found.photon_rate == approx(excited / (1 + IRON.alpha), rel=2e-3)
     assert found.forward_photon_rate == approx(excited * found.effective_thickness / 4, rel=2e-3)
+
+
+def test_two_sites_far_apart_count_as_two_foils_of_half_the_enrichment():
+    pulse = gz.Pulse(photons=1e7, bandwidth="5 meV", spacing=1e-5)
+    sites = [gz.Site(isomer_shift=shift) for shift in (-3000, 3000)]
+    split = gz.count_rate(gz.Material("57Fe", sites=sites), 0.2 * um, pulse)
+    half = gz.count_rate(gz.Material("57Fe", enrichment=0.5), 0.2 * um, pulse)
+    for name in ("photon_rate", "forward_photon_rate"):
+        assert split[name] == approx(2 * half[name], rel=3e-3)

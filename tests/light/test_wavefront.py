@@ -8,6 +8,8 @@ from cases import MILLIJOULE_PULSE, K, approx, at_points, beam_at, pt_cavity
 from numpy.testing import assert_allclose
 
 import grazer as gz
+from grazer.light.orientation import centred
+from grazer.light.wavefront import _transform
 from grazer.units import nm, um
 
 
@@ -65,3 +67,23 @@ def test_an_image_warns_and_a_field_does_not(tmp_path):
 
 def test_the_plane_of_a_wavefront_is_shown():
     assert "30 µm upstream" in repr(sampled_lobe(lobe(), distance=30 * um))
+
+
+@pytest.mark.parametrize("size", [0.0, 0.1, 5.0], ids=["none", "by a series", "by Horner's rule"])
+def test_the_fourier_sum_with_a_shift_is_the_plain_sum(size):
+    generator, u, k_u = np.random.default_rng(0), np.linspace(-2, 2, 9), np.linspace(-3, 1, 5)
+    columns = generator.standard_normal((9, 3, 2)) @ [1, 1j]
+    shift = 0.7 + size * generator.standard_normal((5, 3))
+    phases = np.exp(-1j * np.multiply.outer(k_u[:, None] + shift, u))
+    expected = np.einsum("ija,aj->ij", phases, columns)
+    assert_allclose(_transform(u, columns, k_u, shift), expected, atol=1e-11)
+
+
+@pytest.mark.parametrize("most", [8, 100])
+@pytest.mark.parametrize("axis", [(0.5, -0.5), (-0.5, 0.5), (1.5, -2.5)])
+def test_a_wavefront_is_centred_on_its_axis(axis, most):
+    samples = np.zeros((8, 8), complex)
+    samples[round(3.5 + axis[0]), round(3.5 + axis[1])] = 1
+    found = centred(samples, axis, most)
+    assert np.argwhere(found).tolist() == [[(size - 1) / 2 for size in found.shape]]
+    assert abs(axis[0]) > 1 or max(found.shape) <= most

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from cases import approx
 
-from grazer.numerics.least_squares import Minima, descend, descend_guided, jacobians
+from grazer.numerics.least_squares import Minima, Search, descend, descend_guided, jacobians
 
 MATRIX = np.array([[2.0, -1, 0.5], [0.3, 4, 1]])
 
@@ -51,3 +51,35 @@ def test_distinct_minima_are_the_lowest_that_differ_in_some_parameter():
     minima = Minima.of(points[:3], np.array([4.0, 1, 2]))
     found = minima.joined(Minima.of(points[3:], np.array([3.0, 5]))).distinct(most=3, apart=0.1)
     assert found.costs.tolist() == [1, 3, 4] and (found.points == points[[1, 3, 0]]).all()
+
+
+def ripples(points):
+    """The cost has a minimum about every 0.1 along each axis, and is 0 only at (0.73, 0.21)."""
+    offsets = points - [0.73, 0.21]
+    return np.hstack([np.sin(10 * np.pi * offsets), 2 * offsets])
+
+
+def test_a_search_begins_from_the_best_of_all_the_points_that_it_screens():
+    seen = []
+
+    def counted(points):
+        seen.append((ripples(points) ** 2).sum(axis=1))
+        return ripples(points)
+
+    search = Search(counted, np.array([0.1, 0.9]), 1e-6, seed=0)
+    search.begin(size=4, screened=64)
+    assert seen[1].size == 4 * 64 and len(search.found.points) <= 4
+    assert search.found.costs == approx((ripples(search.found.points) ** 2).sum(axis=1), abs=1e-20)
+    assert search.found.costs[0] < seen[1].min()
+
+
+def test_scans_along_each_axis_and_breeding_each_reach_the_lowest_of_a_hundred_minima():
+    scanned, bred = (Search(ripples, np.array([0.13, 0.91]), 1e-6, seed=0) for _ in range(2))
+    for column in (0, 1):
+        scanned.along(column, count=101, size=4)
+    for _ in range(8):
+        bred.breed(size=6, children=8)
+    for search in (scanned, bred):
+        assert search.found.points[0] == approx([0.73, 0.21], abs=1e-3)
+    bred.go_on_with(lambda points: ripples(points - 0.01), size=6)
+    assert bred.found.points[0] == approx([0.74, 0.22], abs=1e-3)
