@@ -1,6 +1,7 @@
 """The strong decay in a beam path, against the weak limit and a direct convolution."""
 
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,7 +12,9 @@ from scipy.special import j1
 from strong_cases import LIFETIME, THIN, beam_of
 
 import grazer as gz
+from grazer.decay.behind import Behind
 from grazer.evaluation.caveats import stored_in
+from grazer.numerics import panels
 from grazer.units import eV, fs, meV, mrad, nm, ns, um
 
 pytestmark = pytest.mark.filterwarnings("ignore::grazer.ValidityWarning")
@@ -187,10 +190,19 @@ def test_a_run_with_a_resonant_foil_before_the_stack_says_that_its_counts_are_we
         gz.sweep(experiment, {"beam.angle": [ANGLE]}, figures=["shots"], workers=1)
 
 
-def test_panels_that_are_too_long_for_the_stack_s_light_are_halved(monkeypatch):
-    monkeypatch.setattr("grazer.decay.behind._FIRST_PANEL", 1e4)  # one panel for the whole window
-    path, window = [THIN, steel()], (1 * ns, 400 * ns)
-    found = gz.decay.maxwell_bloch(path, beam_of(), WEAK_PULSE, TIMES, window=window, tol=0.01)
-    exact = gz.decay.time_spectrum(path, beam_of(), TIMES, pulse=WEAK_PULSE, window=window)
-    assert found.photon_rate.values == approx(exact.photon_rate.values, rel=0.01)
-    assert found.error_estimate <= 0.01
+def test_panels_are_halved_until_they_resolve_light_that_beats_unexpectedly():
+    def light(times):
+        return np.exp(-(3 + 80j) * times)[None]
+
+    def solve(times, shots, least_mode):
+        modes = np.column_stack([[1e6], light(times)])  # the prompt pulse must not set the scale
+        return SimpleNamespace(modes=(modes, modes), whole=None)
+
+    evolution = SimpleNamespace(
+        nuclei=SimpleNamespace(rates=np.array([3 + 0j])), solve=solve, plane_waves=lambda _: None
+    )
+    behind = SimpleNamespace(_strength=6.0, _speed_up=6.0, _tol=1e-4)
+    found, times = Behind.outgoing(behind, evolution, [0], end=1.0), np.linspace(0, 1, 200)
+    assert found.panels[[0, -1], [0, 1]] == approx([0, 1])
+    missed = abs(panels.interpolated(found.panels, found.whole[:, 1:], times) / light(times) - 1)
+    assert missed.max() < 1e-4 and 0 < found.error < 1e-4

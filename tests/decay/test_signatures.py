@@ -32,10 +32,15 @@ def test_so_many_shots_give_five_sigma_in_simulated_counts():
 def test_a_scan_warns_once_of_its_weakest_and_strongest_pulse_in_any_order():
     pulse = gz.Pulse(energy="1 mJ", bandwidth="1 meV")
     with pytest.warns(gz.ValidityWarning) as caught:
-        gz.decay.nonlinearity(THIN, beam_of(), pulse, [1e-6, 0.02, 1e-14, 2e-6], tol=0.1)
+        found = gz.decay.nonlinearity(THIN, beam_of(), pulse, [1e-6, 0.02, 1e-14, 2e-6], tol=0.1)
     messages = [str(warning.message) for warning in caught]
     for words in ("fully inverted", "not of one photon"):
         assert sum(words in message for message in messages) == 1
+    shares, weak = found.pulse_energy.values / 1e-9, gz.Pulse(energy="1 nJ", bandwidth="1 meV")
+    dose = gz.dose(THIN, beam_of(), weak).peak_dose.item()
+    assert found.peak_dose.values == approx(dose * shares, rel=1e-3)
+    area = gz.excite(THIN, beam_of(), weak).peak_pulse_area.item()
+    assert found.peak_pulse_area.values == approx(area * np.sqrt(shares), rel=1e-3)
 
 
 def test_the_error_of_shots_is_their_scatter_over_sets_of_sase_pulses():

@@ -51,7 +51,9 @@ def test_gradients_match_finite_differences(text, options, goal):
         (8 * (value(h) - value(-h)) - value(2 * h) + value(-2 * h)) / (12 * h.sum())
         for h in np.diag(centre * 3e-3)
     ]
-    assert_allclose(objective.score(objective.at(setup, 1e-10)).gradient(), differences, rtol=1e-6)
+    run = objective.at(setup, 1e-10)
+    for score in (objective.score(run), objective.searched(run, is_averaged=True)):
+        assert_allclose(score.gradient(), differences, rtol=1e-6)
 
 
 @pytest.mark.filterwarnings("ignore::grazer.ValidityWarning")
@@ -78,6 +80,9 @@ def test_what_a_search_follows_scales_with_a_weak_pulse_as_its_objective(
     ]
     weak, doubled = (objective.searched(run, is_averaged=False).value for run in runs)
     assert doubled / weak == approx(2**power, rel=1e-4)
+    if name != "shots":  # a mean over errors needs the value itself
+        averaged, reported = objective.searched(runs[0], True), objective.score(runs[0])
+        assert averaged.value == approx(reported.value, rel=1e-3)
     assert not objective.is_noisy(runs[0])
     if name == "shots":  # the full problem takes them from the strong decay
         assert Objective(objective.goal, Settings(), [], setup).is_noisy(runs[0])

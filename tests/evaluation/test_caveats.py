@@ -6,8 +6,8 @@ from cases import CAVITY, ROOT, WEAK_PULSE, approx
 from file_cases import SMALL_MAPS
 
 import grazer as gz
-from grazer.evaluation import lookup
-from grazer.evaluation.caveats import Caveat, of_excitation, of_foils, stored_in
+from grazer.evaluation import caveats, lookup
+from grazer.evaluation.caveats import Caveat, stored_in
 from grazer.evaluation.evaluation import Evaluation
 from grazer.evaluation.results import RESULTS
 from grazer.evaluation.settings import Settings
@@ -170,9 +170,9 @@ def test_designs_and_predictions_have_caveats():
 
 
 def test_a_verdict_has_only_the_first_caveats_of_its_headline():
-    caveats = [Caveat("Dose.", ("peak_dose",))]
-    caveats += [Caveat(f"No {number}.", ("reflectivity",)) for number in range(6)]
-    text = verdict.of_run({"reflectivity": 0.5}, verdict.Wording(caveats=caveats)).text
+    listed = [Caveat("Dose.", ("peak_dose",))]
+    listed += [Caveat(f"No {number}.", ("reflectivity",)) for number in range(6)]
+    text = verdict.of_run({"reflectivity": 0.5}, verdict.Wording(caveats=listed)).text
     assert text.endswith(
         "0.5. No 0. No 1. No 2. No 3. The report lists 2 more caveats further down."
     )
@@ -242,10 +242,12 @@ def test_two_level_nuclei_have_the_factor_of_those_with_sublevels():
         plain, full = (
             evaluation(beam=beam, pulse=pulse, sublevels=is_on) for is_on in (False, True)
         )
-        factors = [entry.factor for entry in of_excitation(plain) if "sublevels" in entry.sentence]
+        factors = [
+            entry.factor for entry in caveats.of_excitation(plain) if "sublevels" in entry.sentence
+        ]
         expected = value(full, "excited_fraction") / value(plain, "excited_fraction")
         assert factors == approx([expected] if wanted > 1 else [], rel=1e-3)
-        assert not any("sublevels" in entry.sentence for entry in of_excitation(full))
+        assert not any("sublevels" in entry.sentence for entry in caveats.of_excitation(full))
 
 
 def test_dark_counts_have_the_factor_of_the_time_that_they_cost():
@@ -285,6 +287,57 @@ def test_a_foil_that_slips_against_the_pulses_cannot_be_locked_to_them(cycles, i
         motion = gz.Motion(modulation=1, frequency=cycles / (192 * ns), **options)
         path = [STACK, gz.Foil("steel-57Fe", 1 * um, motion=motion)]
         run = evaluation_of(gz.Experiment(path, beam_with(), BUNCHES))
-        return any("cannot be locked" in entry.sentence for entry in of_foils(run))
+        return any("cannot be locked" in entry.sentence for entry in caveats.of_foils(run))
 
     assert of() == is_said and not of(locked=False)
+
+
+def with_pulse(**options):
+    return {"pulse": gz.Pulse(**{"photons": 1e6, "bandwidth": meV} | options)}
+
+
+def sase(shots):
+    return {"pulse": gz.SasePulse(photons=1e6, duration="10 fs", bandwidth="1 eV", shots=shots)}
+
+
+def cavity(length=None, **iron):
+    stack = gz.Stack.parse(CAVITY, {"57Fe": gz.Material("57Fe", **iron)})
+    return {"stack": gz.Stack(stack.layers, stack.substrate, length=length)}
+
+
+def from_below(substrate):
+    beam = gz.GaussianBeam(LINE.energy, 3 * mrad, waist=1 * um, side="substrate")
+    return {"stack": gz.Stack.parse(f"57Fe 2 nm / {substrate}"), "beam": beam}
+
+
+NANOFOCUS, SPLIT = {"beam": beam_with(100 * nm)}, cavity(sites=[gz.Site(33, "z")])
+# Words of a caveat, the function that finds it, and set-ups with and without its cause.
+CAUSES = [
+    ("substrate's absorption", caveats.of_geometry, from_below("Si"), from_below("vacuum")),
+    ("runs off", caveats.of_resonance, NANOFOCUS | cavity(50 * um), NANOFOCUS | cavity(5 * mm)),
+    ("with recoil can give", caveats.of_resonance, cavity() | sase(10), cavity()),
+    ("accurate only to 33 %", caveats.of_resonance, sase(9), sase(10)),
+    ("absorb much of the pulse", caveats.of_excitation, with_pulse(bandwidth="0.07 ueV"),
+     with_pulse(bandwidth="0.1 ueV")),
+    ("hyperfine splitting", caveats.of_excitation, SPLIT | with_pulse(bandwidth="0.3 ueV"), SPLIT),
+    ("reshaping", caveats.of_excitation, with_pulse(bandwidth="5 keV"), {}),
+    ("with recoil, which", caveats.of_fluorescence, {}, with_pulse(bandwidth="1 eV")),
+    ("count every photon", caveats.of_count_rate, {}, {"efficiency": 0.9}),
+    ("Earlier pulses leave", caveats.of_count_rate,
+     SPLIT | NANOFOCUS | with_pulse(photons=4e12, spacing=20 * ns) | {"window": (5 * ns, 15 * ns)},
+     SPLIT | NANOFOCUS | with_pulse(photons=4e12, spacing=1e-5) | {"window": (5 * ns, 15 * ns)}),
+    ("decay rate is known", caveats.of_strong_decay, {}, {"free": ("rate",)}),
+    ("leaves out the detector's", caveats.of_strong_decay, {"background": 1.0}, {}),
+    ("simulated SASE", caveats.of_strong_decay, sase(10), {}),
+    ("Quantum noise", caveats.of_strong_decay,
+     NANOFOCUS | with_pulse(photons=9e12) | {"follows_strong_decay": False},
+     NANOFOCUS | with_pulse(photons=5e12) | {"follows_strong_decay": False}),
+]  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    ("words", "find", "with_it", "without"), CAUSES, ids=[c[0] for c in CAUSES]
+)
+def test_a_caveat_comes_and_goes_with_its_cause(words, find, with_it, without):
+    for options, is_said in ((with_it, True), (without, False)):
+        assert any(words in entry.sentence for entry in find(evaluation(**options))) == is_said

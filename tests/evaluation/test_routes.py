@@ -157,3 +157,12 @@ def test_a_result_that_the_set_up_lacks_names_what_it_needs(name, cure):
     ):
         with pytest.raises(gz.InputError, match=cure):
             call()
+
+
+def test_a_sweep_that_names_no_results_gives_the_main_ones():
+    swept = gz.sweep(experiment_at(0.02), {"beam.angle": [3.3 * mrad]}, workers=1, progress=False)
+    assert set(swept.data_vars) & RESULTS.keys() == {
+        *("angle", "enhancement_intensity", "pulse_area", "excited_fraction", "excited_nuclei"),
+        *("inversion_energy", "peak_dose", "collective_shift", "collective_width"),
+        *("delayed_photons", "count_rate"),
+    }

@@ -95,3 +95,16 @@ def test_a_strongly_excited_substrate_too():
     bulk, thick = (gz.excite(one, beam, pulse) for one in ("57Fe", "57Fe 60 nm / Fe"))
     assert bulk.peak_pulse_area > 2
     assert bulk.excited_nuclei == approx(thick.excited_nuclei.item(), rel=3e-3)
+
+
+@pytest.mark.filterwarnings("ignore::grazer.ValidityWarning")
+@pytest.mark.parametrize("length", [None, 100 * um])
+def test_the_saturated_nuclei_are_in_proportion_to_their_density_even_if_under_one(length):
+    def per_enrichment(enrichment):
+        iron = {"57Fe": gz.Material("57Fe", enrichment=enrichment)}
+        endless = gz.Stack.parse("Pt 2 nm / C 6 nm / 57Fe 2 nm / C 6 nm / Pt", iron)
+        stack = gz.Stack(endless.layers, endless.substrate, length=length)
+        state = gz.excite(stack, BEAM_100_NM, of_area(1.0, bandwidth=1 * eV), x=0.0)
+        return state.excited_nuclei.item() / enrichment
+
+    assert per_enrichment(1e-9) == approx(per_enrichment(1e-3), rel=1e-4)

@@ -145,8 +145,8 @@ def test_a_logarithmic_plot_marks_zeros_and_draws_no_bar_that_reaches_zero():
 
 @pytest.mark.parametrize("unit", [1e-6, 1e6])
 def test_errors_that_follow_a_jagged_model_are_not_taken_to_follow_the_noise(unit):
-    """The model is too low in every other point. That is a misfit in any unit, and not a bias."""
-    jags = (-1.0) ** np.arange(ANGLES.size)
+    """The residuals follow the model too. That is a misfit in any unit, and not a bias."""
+    jags = np.random.default_rng(0).uniform(-2, 2, ANGLES.size)
     model, error = unit * 4.0**-jags, unit * 2.0**-jags
     signal = model - 2 * jags * error
     part = SimpleNamespace(error=error, residuals=lambda curve: (curve - signal) / error)

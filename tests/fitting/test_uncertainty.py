@@ -8,7 +8,7 @@ from cases import ENERGY, approx
 from simulated import COPPER, by_refnx, scan_of
 
 import grazer as gz
-from grazer.fitting.uncertainty import posterior_of
+from grazer.fitting.uncertainty import _correlation_length, posterior_of
 from grazer.units import mrad, nm
 
 pytestmark = pytest.mark.filterwarnings("ignore::grazer.ValidityWarning")
@@ -47,6 +47,8 @@ def test_residuals_that_come_in_runs_count_as_fewer_points():
     """Runs of six have the correlations 2/3, 1/3 and 0, so three points count as one."""
     found = fit(3.0 * (-1) ** (np.arange(ANGLES.size) // 6), {"scale": (0.5, 2)})
     assert found.errors["scale"] == approx(3 * SHARE / np.sqrt(ANGLES.size / 3), rel=0.03)
+    # Of two runs of four, the correlations are 5/8, 2/8 and −1/8, whatever their size and mean.
+    assert _correlation_length(5 + np.repeat([0.1, -0.1], 4)) == approx(1 + 2 * 7 / 8)
 
 
 def test_the_error_of_a_prediction_is_its_slope_times_the_error_of_the_parameter():

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from beam_cases import ANGLE, FWHM_PER_WAIST, U, Y, sampled
-from cases import K, approx
+from beam_cases import ANGLE, FWHM_PER_WAIST, U, Y, sampled, schell
+from cases import K, approx, beam_at
 
 from grazer.light.beam import spot_of
 from grazer.units import nm
@@ -24,3 +24,11 @@ def test_the_sizes_of_an_elliptical_focus(centre):
     assert spot.is_centred == (centre[1] == 0)
     if spot.is_centred:
         assert (spot.size, spot.size_y) == approx(WAISTS, rel=0.05)
+
+
+def test_a_partially_coherent_beam_has_the_far_field_of_a_gaussian_of_its_divergence():
+    beam = schell()
+    spot = spot_of(beam)
+    far = spot_of(beam_at(waist=(2 / (K * spot.divergence), 2 / (K * spot.divergence_y))))
+    assert spot.support(1e-6) == approx(far.support(1e-6))
+    assert spot.share_below(-K * spot.divergence / 2) == approx(0.158655, rel=1e-5)  # of one σ

@@ -62,3 +62,16 @@ def test_the_map_of_a_dose_reaches_into_the_substrate_and_holds_the_peak():
     assert found.z[0] == 0 and found.z[-1] > 17 * nm
     assert found.dose.max() == approx(found.peak_dose, rel=0.05)
     assert found.dose.isel(x=[0, -1]).max() < 0.1 * found.peak_dose
+
+
+@pytest.mark.parametrize("shift", [100, 1000, 8000])
+def test_default_times_resolve_the_beat_of_two_lines_and_end_early_if_they_must(shift):
+    """A beat of `shift` radians per lifetime gets three points to a radian, or more."""
+    iron = gz.Material("57Fe", sites=[gz.Site(isomer_shift=s * shift / 2) for s in (-1, 1)])
+    stack = gz.Stack.parse("57Fe 0.1 nm / Pt", {"57Fe": iron})
+    times = gz.decay.time_spectrum(stack, CAVITY_MODE, tol=1e-3).time.values / IRON.lifetime
+    assert 1 / 6 < shift * np.diff(times).max() < 1.001 / 3
+    assert times[-1] == approx(min(1.5, 3200 / shift))
+    if shift <= 1000:
+        times = gz.forward_scattering(iron, 10 * nm).time.values / IRON.lifetime
+        assert 1 / 8 < shift * np.diff(times).max() < 1.001 / 4 and times[-1] == approx(3)

@@ -39,3 +39,11 @@ def test_a_stack_round_trips_through_its_text(stack):
 def test_a_material_given_under_the_wrong_name_warns():
     with pytest.warns(gz.ValidityWarning, match="no effect"):
         gz.Stack.parse(CAVITY, {"Fe": gz.Material("57Fe", enrichment=0.5)})
+
+
+@pytest.mark.parametrize(
+    "text", ["2 x )Pt 1 nm / C 1 nm( / Si", "2 x (Pt 1 nm / Si", "Pt] 1 nm / Si"]
+)
+def test_brackets_that_do_not_match_are_named(text):
+    with pytest.raises(gz.InputError, match="brackets .* do not match"):
+        gz.Stack.parse(text)

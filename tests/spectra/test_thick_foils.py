@@ -18,7 +18,7 @@ def test_two_thick_foils_are_one_of_their_summed_thickness_to_the_last_digits(ha
     expected = (b * j1(2 * root) / root) ** 2 * np.exp(-lifetimes)
     expected *= np.exp(-2 * K * iron.refractive_index(IRON.energy).imag * 30 * um)
     if has_mirror:
-        path, angle = [path[0], "Pt", path[1]], 3 * mrad
+        path, angle = [path[0], "57Fe 1e-9 nm / Pt", path[1]], 3 * mrad  # resonant, but hardly
         expected *= gz.reflectivity("Pt", IRON.energy, angle).item()
     found = gz.decay.time_spectrum(path, angle, lifetimes * IRON.lifetime, tol=1e-8).intensity
     assert abs(found.values / expected - 1)[expected > 1e-3 * expected[0]].max() < 1e-5
