@@ -121,3 +121,28 @@ def test_analysers_share_out_the_counts_and_crossed_ones_need_a_field_along_the_
     assert photons("x", "p") > 0.2 * photons("x", None)
     with pytest.warns(gz.ValidityWarning, match="passes this analyser"):
         assert photons("y", "p") == 0
+
+
+@pytest.mark.filterwarnings("ignore::grazer.ValidityWarning")
+@pytest.mark.parametrize("detuning", [0, 60])
+def test_the_photons_after_a_pulse_of_a_nanosecond_are_the_integral_of_their_rate(detuning):
+    line, times = gz.transition("57Fe"), np.linspace(10, 40, 601) * ns
+    beam = gz.GaussianBeam(line.energy + detuning * line.width, 3.3 * mrad, waist=1e-5)
+    stack, pulse = (
+        "Pt 2 nm / C 6 nm / 57Fe 0.6 nm / C 6 nm / Pt",
+        gz.Pulse(photons=1e3, duration=1 * ns),
+    )
+    found = decay.time_spectrum(stack, beam, times, pulse=pulse, window=times[[0, -1]], tol=1e-5)
+    assert found.photons == approx(simpson(found.photon_rate, x=times), rel=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::grazer.ValidityWarning")
+@pytest.mark.parametrize("shape", [{"bandwidth": "1 meV"}, {"duration": 40 * ns}])
+def test_a_faint_line_decays_naturally_to_the_end_of_a_long_gap(shape):
+    stack = gz.Stack.parse("X 1 nm / Si", {"X": gz.Material("57Fe", lamb_moessbauer=1e-7)})
+    lifetime = gz.transition("57Fe").lifetime
+    pulse = gz.Pulse(photons=1e3, spacing=16 * lifetime, **shape)
+    found = decay.time_spectrum(
+        stack, 3 * mrad, np.array([3, 14]) * lifetime, pulse=pulse, tol=1e-4
+    )
+    assert found.histogram[1] / found.histogram[0] == approx(math.exp(-11), rel=0.02)

@@ -5,7 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
-from cases import CAVITY, approx
+from cases import CAVITY, approx, warned
 
 import grazer as gz
 from grazer.units import eV, meV, mrad, neV, nm, ns
@@ -49,6 +49,10 @@ def test_a_gaussian_spectrum_excites_strongly_as_a_gaussian_pulse_and_warns():
         state = gz.excite(CAVITY, beam_at(), gaussian(1 * meV, photons=photons))
     assert state.peak_excited_fraction.item() == approx(math.sin(1.0) ** 2, rel=2e-4)
     assert "spectral phase is flat" in state.assumptions
+    for area, is_said in ((0.35, False), (0.45, True)):  # sin²(Φ/2) is then 1 to 2 % under linear
+        pulse = gaussian(1 * meV, photons=photons * (area / 2) ** 2)
+        said = warned(lambda pulse=pulse: gz.excite(CAVITY, beam_at(), pulse, x=0.0))
+        assert ("phase matters" in said) == is_said
 
 
 @pytest.mark.filterwarnings("ignore::grazer.ValidityWarning")

@@ -45,5 +45,5 @@ def test_a_material_given_under_the_wrong_name_warns():
     "text", ["2 x )Pt 1 nm / C 1 nm( / Si", "2 x (Pt 1 nm / Si", "Pt] 1 nm / Si"]
 )
 def test_brackets_that_do_not_match_are_named(text):
-    with pytest.raises(gz.InputError, match="brackets .* do not match"):
+    with pytest.raises(gz.InputError, match=r"brackets .* do not match"):
         gz.Stack.parse(text)
