@@ -1,5 +1,7 @@
 """Dead time, background and overload, against single events and against closed forms."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from cases import approx
@@ -7,6 +9,7 @@ from path_cases import ANGLE, PLAIN_CAVITY, REFERENCE, STEEL
 
 import grazer as gz
 from grazer.decay import time_spectrum
+from grazer.detection.dead_time import Arrivals
 from grazer.units import mm, ns
 
 ALONG = gz.Material("57Fe", lamb_moessbauer=0.8, sites=[gz.Site("33 T", direction=(1, 0, 0))])
@@ -134,3 +137,11 @@ def test_a_detector_is_its_keywords():
         time_spectrum(PLAIN_CAVITY, ANGLE, detector=gz.Detector(), efficiency=0.5)
     with pytest.raises(gz.InputError, match="over 100 pulses"):
         time_spectrum(PLAIN_CAVITY, ANGLE, pulse=bunches(1), detector=gz.Detector(dead_time="8 ms"))
+
+
+@pytest.mark.parametrize("gap", [0.014, 1.4])
+def test_a_dead_time_of_many_periods_is_averaged_over_the_detector_s_cycle(gap):
+    """A count hides the next ten pulses, so the detector is ready for 1/(1 + 10p) of them."""
+    dark = SimpleNamespace(gap=gap, window=None, at=lambda times: np.zeros((1, times.size)))
+    shares = Arrivals(dark, 10.5 * gap).live_shares(np.ones(1), np.array([0.3]), 0.0)
+    assert shares[0, -1] == approx(1 / (1 - 10 * np.expm1(-0.3)), rel=2e-3)

@@ -18,3 +18,9 @@ def test_each_interface_gets_slices_as_the_cube_root_of_its_contrast(side):
     media = Media(layout_of(stack), ENERGY, side=side, slicing=(1e-10, 1e-3))
     is_upper = abs(media.edges - media.depth(0.0)) < media.k * 10 * nm
     assert is_upper.sum() / np.sum(~is_upper) == approx(2, rel=0.05)
+
+
+def test_a_steep_wave_turns_by_under_half_a_radian_in_a_step_however_loose_the_error():
+    sine, layout = 0.2, layout_of(gz.Stack.parse("Si rough 1 nm"))
+    steps = np.diff(Media(layout, ENERGY, slicing=(1e-2, sine)).edges[::2])
+    assert sine * steps[steps.size // 2] < 0.5
