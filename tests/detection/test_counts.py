@@ -143,6 +143,6 @@ def test_a_faint_line_decays_naturally_to_the_end_of_a_long_gap(shape):
     lifetime = gz.transition("57Fe").lifetime
     pulse = gz.Pulse(photons=1e3, spacing=16 * lifetime, **shape)
     found = decay.time_spectrum(
-        stack, 3 * mrad, np.array([3, 14]) * lifetime, pulse=pulse, tol=1e-4
+        stack, 3 * mrad, np.array([3, 14]) * lifetime, pulse=pulse, tol=1e-3
     )
     assert found.histogram[1] / found.histogram[0] == approx(math.exp(-11), rel=0.02)

@@ -67,8 +67,8 @@ def test_a_search_begins_from_the_best_of_all_the_points_that_it_screens():
         return ripples(points)
 
     search = Search(counted, np.array([0.1, 0.9]), 1e-6, seed=0)
-    search.begin(size=4, screened=64)
-    assert seen[1].size == 4 * 64 and len(search.found.points) <= 4
+    search.begin(size=4, count=256)
+    assert seen[1].size == 256 and len(search.found.points) <= 4
     assert search.found.costs == approx((ripples(search.found.points) ** 2).sum(axis=1), abs=1e-20)
     assert search.found.costs[0] < seen[1].min()
 
