@@ -86,3 +86,14 @@ def test_what_a_search_follows_scales_with_a_weak_pulse_as_its_objective(
     assert not objective.is_noisy(runs[0])
     if name == "shots":  # the full problem takes them from the strong decay
         assert Objective(objective.goal, Settings(), [], setup).is_noisy(runs[0])
+
+
+@pytest.mark.parametrize("name", ["enhancement_intensity", "pulse_area", "peak_dose"])
+def test_the_margins_of_a_range_are_the_logarithms_of_its_ratios(name):
+    setup = Setup(gz.Stack.parse(CAVITY), beam_at(waist=1 * um), NANOJOULE_PULSE)
+    free = Objective(Goal.checked(setup, name), Settings(), [], setup)
+    value = free.score(run := free.at(setup, 1e-3)).value
+    goal = Goal.checked(setup, "reflectivity", limits={name: (value / 2, 3 * value)})
+    lower, *upper = (score.value for score in Objective(goal, Settings(), [], setup).margins(run))
+    assert (lower, upper[0]) == approx((np.log(2), np.log(3)))
+    assert len(upper) == (3 if name == "peak_dose" else 1)  # the hottest layers each have one

@@ -10,6 +10,8 @@ from scipy.integrate import simpson
 
 import grazer as gz
 from grazer import decay
+from grazer.detection.histogram import DelayedLight, TabulatedHistogram
+from grazer.light.timing import Timing
 from grazer.units import eV, meV, mm, mrad, nm, ns, um
 
 
@@ -136,13 +138,10 @@ def test_the_photons_after_a_pulse_of_a_nanosecond_are_the_integral_of_their_rat
     assert found.photons == approx(simpson(found.photon_rate, x=times), rel=1e-4)
 
 
-@pytest.mark.filterwarnings("ignore::grazer.ValidityWarning")
-@pytest.mark.parametrize("shape", [{"bandwidth": "1 meV"}, {"duration": 40 * ns}])
-def test_a_faint_line_decays_naturally_to_the_end_of_a_long_gap(shape):
-    stack = gz.Stack.parse("X 1 nm / Si", {"X": gz.Material("57Fe", lamb_moessbauer=1e-7)})
-    lifetime = gz.transition("57Fe").lifetime
-    pulse = gz.Pulse(photons=1e3, spacing=16 * lifetime, **shape)
-    found = decay.time_spectrum(
-        stack, 3 * mrad, np.array([3, 14]) * lifetime, pulse=pulse, tol=1e-3
-    )
-    assert found.histogram[1] / found.histogram[0] == approx(math.exp(-11), rel=0.02)
+@pytest.mark.parametrize("window", [(0.1, 3), (14, 19)])
+def test_a_natural_decay_is_counted_to_the_end_of_a_long_gap(window):
+    lifetime = 100 * ns
+    light = DelayedLight(lambda times: np.exp(-times)[None], 1.0, 1e-3)
+    detector, timing = gz.Detector(np.array(window) * lifetime), Timing.of(20 * lifetime, 1, None)
+    found = TabulatedHistogram(light, detector, timing, lifetime).at(np.array(window, float))
+    assert found[0] == approx(np.exp(-np.array(window)), rel=0.03)

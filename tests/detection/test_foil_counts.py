@@ -44,3 +44,9 @@ def test_two_sites_far_apart_count_as_two_foils_of_half_the_enrichment():
     half = gz.count_rate(gz.Material("57Fe", enrichment=0.5), 0.2 * um, pulse)
     for name in ("photon_rate", "forward_photon_rate"):
         assert split[name] == approx(2 * half[name], rel=3e-3)
+
+
+@pytest.mark.parametrize("thickness", [None, [1 * um, 2 * um]])
+def test_a_foil_needs_exactly_one_thickness(thickness):
+    with pytest.raises(gz.InputError, match="a thickness for each"):
+        gz.forward_scattering("57Fe", thickness)

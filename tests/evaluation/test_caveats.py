@@ -341,3 +341,11 @@ CAUSES = [
 def test_a_caveat_comes_and_goes_with_its_cause(words, find, with_it, without):
     for options, is_said in ((with_it, True), (without, False)):
         assert any(words in entry.sentence for entry in find(evaluation(**options))) == is_said
+
+
+def test_the_collective_line_s_caveat_does_not_depend_on_the_sample_s_length():
+    endless, short = (
+        next(caveats.of_collective_line(evaluation(**NANOFOCUS | cavity(length)))).factor
+        for length in (None, 20 * um)
+    )
+    assert short == approx(endless, rel=1e-3)

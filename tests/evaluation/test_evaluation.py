@@ -34,3 +34,13 @@ def test_a_strong_decay_that_fails_leaves_the_linear_counts_and_says_so(monkeypa
     assert found == approx(linear, rel=1e-3)
     # Beside the window, trial grids must agree at the end of the curves, where they are faintest.
     assert np.ravel(asked) == approx([WINDOW[1]])
+
+
+@pytest.mark.parametrize(
+    ("stack", "spacing", "is_wanted"),
+    [(THIN, 1e-6, True), (THIN, None, False), ("Pt", 1e-6, False)],
+)
+def test_counts_come_unasked_only_with_a_timing_and_a_line(stack, spacing, is_wanted):
+    pulse = gz.Pulse(photons=1, bandwidth="1 meV", spacing=spacing)
+    run = evaluation.Evaluation(Setup(gz.Stack.parse(stack), beam_of(), pulse), Settings())
+    assert run.wants_decay == is_wanted

@@ -46,3 +46,8 @@ def test_a_train_of_one_needs_one_time_and_a_train_of_two_needs_both():
     assert timing_of(gz.Pulse(photons=1, duration=fs, train=1, repetition_rate=10)).rate == 10
     with pytest.raises(gz.InputError, match="A train needs"):
         gz.Pulse(photons=1, duration=fs, train=2, repetition_rate=10)
+
+
+def test_trains_of_one_pulse_are_evenly_spaced_at_their_repetition_rate():
+    pulse = gz.Pulse(photons=1, duration=fs, train=1, spacing=1e-6, repetition_rate=10)
+    assert tuple(timing_of(pulse)) == approx((0.1, 1, 0.1))

@@ -13,6 +13,7 @@ from cases import (
     split_cavity,
 )
 from scipy.integrate import simpson
+from strong_cases import THIN, beam_of
 
 import grazer as gz
 from grazer.units import meV, nm, ns
@@ -75,3 +76,9 @@ def test_default_times_resolve_the_beat_of_two_lines_and_end_early_if_they_must(
     if shift <= 1000:
         times = gz.forward_scattering(iron, 10 * nm).time.values / IRON.lifetime
         assert 1 / 8 < shift * np.diff(times).max() < 1.001 / 4 and times[-1] == approx(3)
+
+
+def test_the_times_of_a_strong_decay_span_some_twenty_collective_lifetimes():
+    end = gz.decay.maxwell_bloch(THIN, beam_of(2e-6), WEAK_PULSE, tol=0.1).time[-1].item()
+    speed_up = 1 + gz.decay.collective_line(THIN, beam_of().angle).width
+    assert 10 < speed_up * end / IRON.lifetime < 25

@@ -56,3 +56,8 @@ def test_of_a_collective_line_it_bounds_the_sum_over_the_coupled_layers(count):
     of_elements = gz.decay.coupling_matrix(stack, angles).error_estimate
     assert 0 < of_elements < 1e-2
     assert gz.decay.collective_line(stack, angles).width.error_estimate == count * of_elements
+
+
+def test_of_a_faint_reflectivity_by_nevot_croce_it_is_that_of_rounding():
+    found = gz.reflectivity(ROUGH_CAVITY, ENERGY, [60 * mrad], roughness="nevot-croce")
+    assert found.item() < 1e-5 and 0 < found.error_estimate < 2e-12
