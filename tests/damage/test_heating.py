@@ -85,3 +85,15 @@ def test_the_tabulated_heat_capacities_of_heavy_elements_are_dulong_and_petit_s(
     for name in ("Ge", "GaAs", "Al", "Cu", "Ag", "Pt", "Pd", "Au", "Fe"):
         expected = 3 * 1.380649e-23 * gz.Material(name).atom_density
         assert _CONDUCTORS[name].heat_capacity == approx(expected, rel=0.08)
+
+
+@pytest.mark.filterwarnings("ignore::grazer.ValidityWarning")
+def test_a_short_sample_is_as_warm_at_its_centre_as_an_endless_one():
+    beam = gz.GaussianBeam("12.4 keV", "3 mrad", fwhm="0.1 mm")
+    pulse = gz.Pulse(energy="0.1 mJ", bandwidth="1 eV", repetition_rate="4 Hz")
+    endless, short = (
+        gz.dose(gz.Stack([gz.Layer("Pt", "30 nm")], "Si", length=length), beam, pulse)
+        for length in (None, "10 mm")
+    )
+    assert short.absorbed_power < 0.3 * endless.absorbed_power
+    assert short.warming.item() == approx(endless.warming.item(), rel=1e-3)

@@ -123,3 +123,11 @@ def test_a_short_sample_far_from_the_focus_selects_angles():
     )
     with pytest.warns(gz.ValidityWarning, match="no footprint"):
         gz.decay.time_spectrum(stack, CAVITY_MODE, 0, pulse=FAINT_PULSE)
+
+
+def test_the_intensity_moves_with_the_focus():
+    places = np.array([[-20e3, 30e3], [-50, 80], [2, 9]]) * nm
+    shift = np.array([7e3, 60, 0]) * nm
+    centred = gz.intensity(CAVITY, schell(), *places, tol=1e-3).values
+    moved = gz.intensity(CAVITY, schell(focus=shift), *(places + shift[:, None]), tol=1e-3).values
+    assert moved == approx(centred, abs=2e-3 * centred.max())

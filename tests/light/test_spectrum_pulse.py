@@ -8,6 +8,7 @@ import pytest
 from cases import CAVITY, approx, warned
 
 import grazer as gz
+from grazer.light.pulse import Waveform
 from grazer.units import eV, meV, mrad, neV, nm, ns
 
 LINE = gz.transition("57Fe").energy
@@ -99,3 +100,8 @@ def test_a_table_in_an_experiment(tmp_path, heading, places):
 def test_a_spectrum_that_cannot_serve_is_refused(energies, counts, words):
     with pytest.raises(gz.InputError, match=words):
         gz.pulse_area("57Fe", beam_at(), gz.SpectrumPulse(energies, counts, photons=1))
+
+
+def test_the_bandwidth_lies_between_the_interpolated_outermost_crossings_of_half_the_peak():
+    pulse = gz.SpectrumPulse(np.arange(-2, 3) * meV, [0, 8, 1, 6, 0], photons=1)
+    assert Waveform(pulse, LINE).bandwidth == approx((3 + 1 / 3 - 0.5) * meV)
