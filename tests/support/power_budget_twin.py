@@ -25,11 +25,13 @@ class Slice(NamedTuple):
     electronic: ComplexArray  # χ
     resonant: ComplexArray | None  # what the lines add to it, at [out, in, detuning]
     thickness: RealArray
+    electrons: int  # the share for which their absorption counts: transmitted, below the exit
 
 
 def _slices(sample, indices):
     """Yield the media, from the last up to the one below that which the light comes from."""
-    table = sample.media.table
+    table, edges = sample.media.table, sample.media.edges
+    transmits = not indices.amounts[-1].any()
     for j in range(len(table) - 1, 0, -1):
         chi, index = table[j, CHI], np.sqrt(1 + table[j, CHI])
         # With n → n + shift + change, χ = n² − 1 gains the terms below.
@@ -38,7 +40,8 @@ def _slices(sample, indices):
             change = np.tensordot(indices.amounts[j], indices.shapes, 1)
             resonant = 2 * (index + shift) * change + np.einsum("abd,bcd->acd", change, change)
         thickness = table[j, THICKNESS].real * indices.stretch
-        yield Slice(chi + shift * (2 * index + shift), resonant, thickness)
+        electrons = _TRANSMITTED if transmits and edges[j - 1] >= sample.media.exit else _ELECTRONIC
+        yield Slice(chi + shift * (2 * index + shift), resonant, thickness, electrons)
 
 
 def _normal_wavenumber(square: Array) -> ComplexArray:
@@ -53,7 +56,7 @@ def _of_one_component(
     """Return the shares for s or p light in a stack that does not mix the two."""
     admittance = np.zeros(1, complex)
     losses = np.zeros((3, 1, 1))  # below the plane that has been reached, if |E| = 1 there
-    for number, (electronic, resonant, thickness) in enumerate(slices):
+    for number, (electronic, resonant, thickness, electrons) in enumerate(slices):
         of_lines = 0 if resonant is None else resonant[0, 0]
         q = _normal_wavenumber(sines**2 + electronic + of_lines)
         medium = q / (1 + is_p * electronic + (anisotropy * of_lines if anisotropy.any() else 0))
@@ -69,10 +72,10 @@ def _of_one_component(
             passing = abs(phase * inverse) ** 2  # |E|² at the bottom over that at the top
             lost = admittance.real - passing * flow_below
         if resonant is None:
-            destination = np.eye(3)[_ELECTRONIC if number else _TRANSMITTED, :, None, None]
+            destination = np.eye(3)[electrons, :, None, None]
         else:  # electrons and line absorb in proportion to the same ∫|E|² dz
             share = np.imag(of_lines) / (np.imag(of_lines) + electronic.imag + 1e-300)
-            destination = np.array([0 * share, 1 - share, share])[:, None]
+            destination = (np.eye(3)[:, [electrons, _RESONANT]] @ [1 - share, share])[:, None]
         losses = passing * losses + destination * lost
     r = (sines - admittance) / (sines + admittance)
     return np.concatenate([[abs(r) ** 2], losses * abs(1 + r) ** 2 / sines])
@@ -147,11 +150,10 @@ def _of_two_components(slices: list[Slice], sines: RealArray, polarization: str)
         lost = admittance - flow_below
         losses = [_transformed(loss, passing) for loss in losses]
         if medium.resonant is None:
-            destination = _ELECTRONIC if is_layer else _TRANSMITTED
-            losses[destination] = losses[destination] + lost
+            losses[medium.electrons] = losses[medium.electrons] + lost
         else:
             electronic = medium.electronic.imag * _intensity_integral(q, phases, vectors, down, up)
-            losses[_ELECTRONIC] = losses[_ELECTRONIC] + electronic
+            losses[medium.electrons] = losses[medium.electrons] + electronic
             losses[_RESONANT] = losses[_RESONANT] + lost - electronic
     r = _product(_inverse(_IDENTITY * sines + admittance), _IDENTITY * sines - admittance)
     forms = [_product(_adjoint(r), r)]

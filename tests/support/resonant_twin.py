@@ -205,8 +205,13 @@ class Sample:
             field = np.linalg.solve(matrices[layer, :, :2] @ basis, field)
             state = basis @ field
             absorbed += (state.conj() * (forms[layer] @ state)).sum(axis=(1, 2)).imag
-            flows.append((field.conj() * state[:, 2:]).sum(axis=(1, 2)).real)
-        shares = [reflected, flows[self.exit] / sines.ravel(), absorbed / sines.ravel()]
+            flows.append((field.conj() * state[:, 2:]).sum(axis=(1, 2)).real + absorbed)
+        # What the tail of a rough layer absorbs resonantly below the exit is not transmitted too.
+        shares = [
+            reflected,
+            (flows[self.exit] - absorbed) / sines.ravel(),
+            absorbed / sines.ravel(),
+        ]
         return np.reshape(shares, (3, angles.size, -1))
 
 

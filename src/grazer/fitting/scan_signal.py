@@ -110,7 +110,9 @@ def counted_signal(counts: RealArray, exposure: RealArray, warnings: list[str]) 
     """Return N/exposure for N raw counts, with the Poisson error √max(N, 1)/exposure."""
     counts = np.where(abs(counts - counts.round()) < _ROUNDING, counts.round(), counts)
     if zeros := (counts == 0).sum():
-        warnings.append(f"Points with no counts are kept, with the error of one count: {zeros}.")
+        warnings.append(
+            f"Points with no counts: {zeros}. They are kept, with the error of one count."
+        )
     return Signal(counts / exposure, np.sqrt(np.maximum(counts, 1)) / exposure, "poisson", counts)
 
 

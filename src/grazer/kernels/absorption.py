@@ -49,7 +49,9 @@ class Steps(NamedTuple):
     media: ComplexArray  # the table of layers.py
     medium: IndexArray  # of each step; for a run, any of its media
     run: IndexArray  # of each step, or NO_RUN
-    transmits: bool  # a last medium with nuclei absorbs all that enters it
+    # The step whose top is the last interface. What passes there is transmitted, unless the tail of
+    # a rough layer's nuclei takes it. It is −1 for a last medium with nuclei, which absorbs all.
+    exit: int
     refractive_index: ComplexArray  # the electrons' n = √(1 + χ) in each medium
     amounts: ComplexArray
     shapes: ComplexArray  # [group, eigenwave or element, detuning]
@@ -132,7 +134,7 @@ def _share(left: Any, right: Any, chi: Any) -> Any:
 def _fill_eigenwaves(steps: Steps, first: int, work: ComplexArray) -> None:
     """Fill `work` with what `absorb` needs at every angle, for WIDTH detunings.
 
-    The jump of W has the three elements aa, ab and bb.
+    The jump of W has the three elements aa, ab and bb. One more row has 1 − W of the exit's step.
     """
     _fill_indices(steps, first, work)
     second = (steps.shapes.shape[1] - 1) * WIDTH  # one wave stands for both
@@ -147,6 +149,8 @@ def _fill_eigenwaves(steps: Steps, first: int, work: ComplexArray) -> None:
         keep(work, row + _ADDED + WIDTH, b)
         for element in range(3):
             keep(work, row + _SHARE + element * WIDTH, shares[element] - above[element])
+            if step == steps.exit:
+                keep(work, len(steps.medium) * _ROW + element * WIDTH, 1.0 - shares[element])
         above = shares
 
 
@@ -182,16 +186,17 @@ def absorb(
     """
     media, stretch, is_pair = steps.media, steps.stretch, steps.shapes.shape[1] == 2
     count, zero, one = len(stretch), spread(0.0), spread(1.0)
-    work = np.empty(len(steps.medium) * _ROW, np.complex128)
+    at_exit = len(steps.medium) * _ROW
+    work = np.empty(at_exit + _ROW, np.complex128)
     for first in range(start * WIDTH, stop * WIDTH, WIDTH):
         _fill_eigenwaves(steps, first, work)
         rest = count - first
         for angle in range(len(sines)):
             sine = sines[angle]
             square, is_weighted = sine * sine, is_p or anisotropy[angle] != 0
-            # Each wave has an arbitrary scale, in which `deepest` is its E in the last medium.
-            field_a = field_b = slope_a = slope_b = deepest_a = deepest_b = one
-            absorbed_aa = absorbed_ab = absorbed_bb = leaving = zero
+            # Each wave has an arbitrary scale, which the powers below it share.
+            field_a = field_b = slope_a = slope_b = one
+            absorbed_aa = absorbed_ab = absorbed_bb = passed_aa = passed_ab = passed_bb = zero
             for step in range(len(steps.medium)):
                 j, run, row = steps.medium[step], steps.run[step], step * _ROW
                 chi, added = fetch(work, row + _ELECTRONIC), fetch(work, row + _ADDED)
@@ -207,7 +212,6 @@ def absorb(
                 # 1. E and F at the top of the step.
                 if step == 0:
                     slope_a, slope_b = root(square_a) * weight, root(square_b)
-                    leaving = slope_a if steps.transmits else zero
                 elif run != NO_RUN:
                     matrix = (
                         spread(matrices[run, 0, angle]),
@@ -241,36 +245,40 @@ def absorb(
                     field_a, slope_a = field_a * scale_a, slope_a * scale_a
                     field_b, slope_b = field_b * scale_b, slope_b * scale_b
                     factor_a, factor_b = factor_a * scale_a, factor_b * scale_b
-                    deepest_a, deepest_b = deepest_a * factor_a, deepest_b * factor_b
-                    absorbed_aa = absorbed_aa * norm(factor_a)
-                    absorbed_ab = absorbed_ab * conjugate(factor_a) * factor_b
-                    absorbed_bb = absorbed_bb * norm(factor_b)
+                    aa, ab, bb = norm(factor_a), conjugate(factor_a) * factor_b, norm(factor_b)
+                    absorbed_aa, passed_aa = absorbed_aa * aa, passed_aa * aa
+                    absorbed_ab, passed_ab = absorbed_ab * ab, passed_ab * ab
+                    absorbed_bb, passed_bb = absorbed_bb * bb, passed_bb * bb
 
                 # 3. This face counts for the medium below it, and against the one above.
-                jump = fetch(work, row + _SHARE)
-                absorbed_aa = add_product(absorbed_aa, jump, conjugate(field_a) * slope_a)
+                aa, ab, bb = conjugate(field_a) * slope_a, zero, zero  # the flows of power
                 if is_pair:
-                    flow = add_product(conjugate(field_a) * slope_b, conjugate(slope_a), field_b)
-                    absorbed_ab = add_product(absorbed_ab, fetch(work, row + _SHARE + WIDTH), flow)
-                    jump = fetch(work, row + _SHARE + 2 * WIDTH)
-                    absorbed_bb = add_product(absorbed_bb, jump, conjugate(field_b) * slope_b)
+                    ab = add_product(conjugate(field_a) * slope_b, conjugate(slope_a), field_b)
+                    bb = conjugate(field_b) * slope_b
+                if step == steps.exit:
+                    passed_aa = fetch(work, at_exit) * aa - absorbed_aa
+                    passed_ab = fetch(work, at_exit + WIDTH) * ab - absorbed_ab
+                    passed_bb = fetch(work, at_exit + 2 * WIDTH) * bb - absorbed_bb
+                absorbed_aa = add_product(absorbed_aa, fetch(work, row + _SHARE), aa)
+                if is_pair:
+                    absorbed_ab = add_product(absorbed_ab, fetch(work, row + _SHARE + WIDTH), ab)
+                    absorbed_bb = add_product(
+                        absorbed_bb, fetch(work, row + _SHARE + 2 * WIDTH), bb
+                    )
 
             # Above the stack, (E ± F/sin θ)/2 are the incident and the reflected wave.
             unit_a = 1.0 / (field_a + slope_a * (1 / sine))
             unit_b = 1.0 / (field_b + slope_b * (1 / sine))
             up_a, up_b = field_a - slope_a * (1 / sine), field_b - slope_b * (1 / sine)
             aa = load(light, first, rest) * norm(unit_a)
-            reflected, transmitted = aa * norm(up_a), aa * norm(deepest_a)
+            reflected, transmitted = aa * norm(up_a), aa * passed_aa
             absorbed = aa * absorbed_aa
             if is_pair:  # the element ba is the conjugate of ab, and only real parts are stored
                 ab = load(light, count + first, rest) * conjugate(unit_a) * unit_b
                 bb = load(light, 3 * count + first, rest) * norm(unit_b)
                 reflected = reflected + ab * conjugate(up_a) * up_b * 2.0 + bb * norm(up_b)
-                transmitted = (
-                    transmitted + ab * conjugate(deepest_a) * deepest_b * 2.0 + bb * norm(deepest_b)
-                )
+                transmitted = transmitted + ab * passed_ab + bb * passed_bb
                 absorbed = absorbed + ab * absorbed_ab + bb * absorbed_bb
-            transmitted = transmitted * (leaving + conjugate(leaving)) * 0.5
             place, per_share = angle * count + first, len(sines) * count
             store(out, place, rest, reflected)
             store(out, place + per_share, rest, transmitted * (4 / sine))
@@ -342,6 +350,9 @@ def _fill_matrices(steps: Steps, first: int, work: ComplexArray) -> None:
         for element in range(4):
             keep(work, row + _ADDED + element * WIDTH, added[element])
             keep(work, row + _SHARE + element * WIDTH, share[element] - above[element])
+            if step == steps.exit:
+                unit = 1.0 if element in (0, 3) else 0.0
+                keep(work, len(steps.medium) * _ROW + element * WIDTH, unit - share[element])
         above = share
 
 
@@ -361,7 +372,8 @@ def absorb_mixed(
     incident field's coherency matrix EE†.
     """
     media, count, zero, one = steps.media, len(steps.stretch), spread(0.0), spread(1.0)
-    work = np.empty(len(steps.medium) * _ROW, np.complex128)
+    at_exit = len(steps.medium) * _ROW
+    work = np.empty(at_exit + _ROW, np.complex128)
     for first in range(start * WIDTH, stop * WIDTH, WIDTH):
         _fill_matrices(steps, first, work)
         stretch = load(steps.stretch, first, count - first)
@@ -386,7 +398,6 @@ def absorb_mixed(
                     )
                     if step == 0:
                         admittance, passing = q, (one, zero, zero, one)
-                        transmitted = q if steps.transmits else transmitted
                     else:
                         # For a unit downward wave at the top, E is `bottom` at the bottom.
                         bottom = _inverse(linear(one * 0.5, times(inverse, admittance), one * 0.5))
@@ -396,8 +407,12 @@ def absorb_mixed(
                         admittance = times(times(q, linear(zero - one, returning, one)), inverse)
                         passing = times(bottom, inverse)
                 transmitted = _transformed(transmitted, passing)
+                absorbed = _transformed(absorbed, passing)
+                if step == steps.exit:
+                    flow = times(_fetch_matrix(work, at_exit), admittance)
+                    transmitted = _sum(flow, -1.0, absorbed)
                 flow = times(_fetch_matrix(work, row + _SHARE), admittance)
-                absorbed = _sum(_transformed(absorbed, passing), 1.0, flow)
+                absorbed = _sum(absorbed, 1.0, flow)
             field = linear(sine * 2.0, _inverse(linear(one, admittance, sine)), zero)  # 1 + r
             r = linear(one, field, zero - one)
             forms = (

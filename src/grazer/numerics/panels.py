@@ -5,7 +5,8 @@ values there. An array of `panels` has one row (low, high) for each. An axis cal
 the nodes of all panels, one panel after the other.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
@@ -54,17 +55,27 @@ def gauss_panels(
     return (centres[:, None] + half * nodes).ravel(), np.tile(half * weights, panels)
 
 
-def gauss_rule_for(places: RealArray, masses: RealArray, order: int) -> tuple[RealArray, RealArray]:
-    """Return the Gauss rule with `order` nodes for the positive `masses` at `places`.
+def gauss_rules_for(
+    places: RealArray, masses: RealArray, orders: Sequence[int]
+) -> Iterator[tuple[RealArray, RealArray]]:
+    """Yield the Gauss rules with so many nodes for the positive `masses` at `places`.
 
-    It gives Σ masses × f(places) exactly for polynomials f of a degree below 2 × order. The nodes
+    Each gives Σ masses × f(places) exactly for polynomials f of a degree below 2 × order. The nodes
     are the eigenvalues of x in the basis of orthogonal polynomials (Golub and Welsch).
     """
     centre, half = places.mean(), np.ptp(places) / 2
     x = (places - centre) / half
-    basis = np.linalg.qr(np.sqrt(masses)[:, None] * legendre.legvander(x, order - 1))[0]
-    nodes, vectors = np.linalg.eigh(basis.T @ (x[:, None] * basis))
-    return centre + half * nodes, masses.sum() * vectors[0] ** 2
+    # Powers of x would be ill-conditioned, so each polynomial is made orthogonal as it comes.
+    basis = np.empty((max(orders), x.size))
+    basis[0], done = np.sqrt(masses / masses.sum()), 1
+    for order in orders:
+        for n in range(done, order):
+            following = x * basis[n - 1]
+            following -= (basis[:n] @ following) @ basis[:n]
+            basis[n] = following / math.sqrt(following @ following)
+        done = order
+        nodes, vectors = np.linalg.eigh((basis[:order] * x) @ basis[:order].T)
+        yield centre + half * nodes, masses.sum() * vectors[0] ** 2
 
 
 def partial_weights(panels: RealArray, low: RealArray, high: RealArray) -> RealArray:

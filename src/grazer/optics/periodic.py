@@ -12,6 +12,7 @@ import numpy as np
 from grazer._base.arrays import IndexArray, RealArray
 from grazer.kernels.profile import TAIL
 from grazer.optics.media import Media
+from grazer.optics.profile import interfaces
 from grazer.sample.layout import Layout
 
 _MOST_TRIED = 8  # sizes of the cell; one layer rarely occurs more often within a cell
@@ -62,7 +63,7 @@ def repeat_in(labels: IndexArray) -> Repeat:
 def shortened(layout: Layout) -> tuple[Layout, Cell | None]:
     """Return the stack with only a few of its equal cells, and the one that stands for the rest.
 
-    On each side of that cell, enough others stay to keep the rough ends of the repetition away.
+    On each side of that cell, enough layers stay to keep the rough ends of the repetition away.
     """
     if layout.thickness.size < _FEWEST_LEFT_OUT + 3:
         return layout, None
@@ -70,13 +71,15 @@ def shortened(layout: Layout) -> tuple[Layout, Cell | None]:
     first, size, count = repeat_in(labels_of(layers))
     own = slice(first, first + size)
     period = float(layout.thickness[own].sum())
-    if not period or np.unique(layout.kinds[own][layout.thickness[own] > 0]).size < 2:
-        return layout, None  # it has no interface at which to cut
     top, bottom = layout.depths[[first, first + count * size]]
     outside = np.maximum(top - layout.depths, layout.depths - bottom).clip(0)
-    margin = max(1, math.ceil((TAIL * layout.roughness - outside).max() / period))
-    # The cut lies at the first slice in the cell, so one more cell must follow it.
-    kept = 2 * margin + 2
+    # The cut lies at a slice near an interface, and so up to about its roughness away.
+    margin = (TAIL * layout.roughness - outside).max() + layout.roughness[own].max() + 1e-6 * period
+    cuts = interfaces(layout).depths[:-1]
+    cuts = cuts[(cuts >= top + margin) & (cuts < bottom)]
+    if not cuts.size or count < _FEWEST_LEFT_OUT:
+        return layout, None
+    kept = 1 + math.ceil((cuts[0] - top + margin) / period)
     if count - kept < _FEWEST_LEFT_OUT:
         return layout, None
     media = np.r_[: first + kept * size, first + count * size : layout.kinds.size]
@@ -87,7 +90,7 @@ def shortened(layout: Layout) -> tuple[Layout, Cell | None]:
         roughness=layout.roughness[media],
         thickness=thickness,
     )
-    return short, Cell(float(short.depths[first + margin * size]), period, count - kept + 1)
+    return short, Cell(float(cuts[0]), period, count - kept + 1)
 
 
 def media_of_cell(media: Media, cell: Cell | None) -> Repeat:
@@ -96,7 +99,7 @@ def media_of_cell(media: Media, cell: Cell | None) -> Repeat:
         return Repeat(1, 0, 1)
     top, period = media.depth(cell.top), media.k * cell.period
     # From below, the depths run the other way, and the cell lies before `top`.
-    start = top - 2 * period if media.is_flipped else top
+    start = top - period if media.is_flipped else top
     first = int(media.edges.searchsorted(start - 1e-9 * period))
     end = int(abs(media.edges - (media.edges[first] + period)).argmin())
     return Repeat(first + 1, end - first, cell.times)

@@ -337,7 +337,7 @@ def _with_fixed_lines(setup: Setup) -> Setup:
 def _number_at(setup: Setup, path: Path) -> float:
     """Return one number for a path. Of a pair of sizes, it is that in the plane of incidence."""
     if path.key.parts == 3 and path.component is None:
-        raise InputError(f"Name one component of {path.name}, such as {path.top}.{path.name}.z.")
+        raise InputError(f"Name one component of {path.name}, such as {spelt(path.parts)}.z.")
     if path.name in ("times", "displacements"):
         raise InputError(
             f"A motion's {path.name} are an array, which cannot be varied. Vary the parameters of "

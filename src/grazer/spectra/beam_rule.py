@@ -5,15 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grazer._base.arrays import ComplexArray, RealArray
+from grazer._base.arrays import ComplexArray, RealArray, squared_size
 from grazer._base.blas import one_blas_thread
 from grazer.focusing.footprint import caught_by_angle
 from grazer.focusing.power import angular_density, power_panels
-from grazer.light.beam import Beam
+from grazer.light.beam import Beam, spot_of
 from grazer.numerics import panels
 from grazer.spectra.reflection import ResonantStack
 
 _MOST_ANGLES = 500_000  # past which the integral is refused
+_NARROW = 0.02  # a divergence over the angle
+_ORDERS = 8, 16, 32  # of the Gauss rules that a narrow beam tries; they fill the kernels' lanes
 # Three sums over a panel's nodes: the mean, and the two last Legendre terms, which are its error.
 _SUMS = np.vstack([panels.WEIGHTS / 2, panels.LAST_TERMS.T])
 
@@ -28,6 +30,26 @@ class BeamRule(NamedTuple):
     shares: RealArray  # of the beam's power
     reflectivity: RealArray  # at each detuning
     error: float
+
+
+def is_narrow(beam: Beam) -> bool:
+    """Return whether a beam diverges so little that it rarely spans more than one mode."""
+    return spot_of(beam).divergence < _NARROW * beam.angle
+
+
+def _few_angles(
+    angles: RealArray, shares: RealArray, reflected: Reflected, tol: float
+) -> BeamRule | None:
+    """Return a Gauss rule for these shares of the power, if one of half its order agrees."""
+    if angles.size < 2 * _ORDERS[-1]:
+        return None
+    before = None
+    for nodes, weights in panels.gauss_rules_for(angles, shares, _ORDERS):
+        reflectivity = weights @ squared_size(reflected(nodes)).sum(axis=0)
+        if before is not None and (error := float(abs(reflectivity - before).max())) < tol / 4:
+            return BeamRule(nodes, weights, reflectivity, error)
+        before = reflectivity
+    return None
 
 
 @one_blas_thread()
@@ -54,6 +76,11 @@ def beam_rule(
         return np.asarray(np.abs(last_terms).sum(axis=0).max(axis=-1))
 
     start = power_panels(sample.media, beam, tol)
+    spot, angles = spot_of(beam), panels.nodes(start)
+    if len(start) <= spot.panels_u and is_narrow(beam):  # no electronic mode has needed more panels
+        shares = panels.weights(start) * density(angles)
+        if rule := _few_angles(angles[shares > 0], shares[shares > 0], reflected, tol):
+            return rule
     refined, error = panels.refine(worst_error, start, tol / 2, 2 * count, _MOST_ANGLES)
     angles = panels.nodes(refined)
     means = np.array([means_by_first_node[first] for first in angles[:: panels.ORDER].tolist()])

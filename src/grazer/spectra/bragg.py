@@ -25,7 +25,7 @@ from grazer.spectra.illumination import Illumination
 _LONGEST_PERIOD = 64  # layers
 _FEWEST_PERIODS = 3
 _LEAST_CONTRAST = 2e-3  # of χ; isotopes of one element differ by less
-_PEAK_TOL = 1e-5  # the error differs from angle to angle, and moves a flat top
+_SEARCH_TOL, _PEAK_TOL = 1e-3, 1e-4  # the second is for the last scan, whose error moves a flat top
 _ORDER = q.Range("number", 0.01, 1000.0, ())
 _ORDER_ROUNDING = 0.02  # of a fractional order times the periods in a cell, so 0.33 is a third
 
@@ -196,7 +196,8 @@ def bragg_angle(
 
     def delayed_photons(angles: RealArray) -> RealArray:
         with collecting():  # whatever uses the angle has the same warnings
-            waves = Illumination(stack, angles, energy=line.energy, tol=_PEAK_TOL, side=side)
+            tol = _PEAK_TOL if np.ptp(angles) < (high - low) / 100 else _SEARCH_TOL
+            waves = Illumination(stack, angles, energy=line.energy, tol=tol, side=side)
             return waves.delayed().total()
 
     return _highest(delayed_photons, low, high)

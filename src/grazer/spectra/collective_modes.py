@@ -16,7 +16,7 @@ from grazer.light.beam import Beam, spot_of
 from grazer.numerics.matrices import leading_directions
 from grazer.numerics.rational import Fractions, fitted_fractions
 from grazer.sample.hyperfine import Lines
-from grazer.spectra.beam_rule import BeamRule, Reflected, beam_rule
+from grazer.spectra.beam_rule import BeamRule, Reflected, beam_rule, is_narrow
 from grazer.spectra.exponentials import Exponentials
 from grazer.spectra.reflection import ResonantStack
 
@@ -25,7 +25,6 @@ _MOST_MIXTURES = 10  # of a beam's angles; past that, too, panels are the quicke
 _FAST_BEATS = 1000  # natural widths between the outer lines
 _MOST_PRODUCTS = 3_000_000  # of two exponentials, in all rows, which bounds the memory
 _FARTHEST = 1e4  # natural widths. No cavity broadens a line as much, and rounding grows with it.
-_NARROW_BEAM = 0.02  # a divergence over the angle, below which a beam is no tight focus
 _MOST_CANCELLATION = 1e3  # of the terms over their sum; intensities lose twice as many digits
 
 
@@ -115,7 +114,7 @@ def _of_beam(reflected: Reflected, y: ComplexArray, rule: BeamRule, tol: float) 
 
 def _is_tight_focus(reflected: Reflected, y: ComplexArray, beam: Beam, tol: float) -> bool:
     """Return whether the beam's angles differ so much that they would need too many modes."""
-    if spot_of(beam).divergence < _NARROW_BEAM * beam.angle:
+    if is_narrow(beam):
         return False
     angles = beam.angle + spot_of(beam).divergence * np.linspace(-1.5, 1.5, _MOST_MIXTURES)
     waves = _of_plane_waves(reflected, y, np.clip(angles, 0, math.pi / 2))

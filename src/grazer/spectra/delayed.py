@@ -5,6 +5,8 @@ resolve it: method.md, Eqs. (9.5) and (9.6).
 """
 
 import abc
+import copy
+import functools
 import itertools
 import math
 from collections.abc import Callable
@@ -15,6 +17,7 @@ from grazer._base.arrays import Array, ComplexArray, RealArray, squared_size
 from grazer.errors import ConvergenceError
 from grazer.numerics import panels
 from grazer.numerics.batches import batches
+from grazer.numerics.panels import FourierIntegral
 
 LONGEST = 60.0  # lifetimes; nothing outlives the natural decay, which is then e^−60
 # A pulse this many times wider than the lines counts as an instant. That overcounts all delayed
@@ -212,13 +215,29 @@ class TransformedSpectrum(DelayedResponse):
         super().__init__(poles, prompt, rows, strength, tol)
         self._pole = centre - 1j * (0.5 + strength)
         self._panels, self._rest, error = self._tabulate_rest(start, rounding)
-        self._transform = panels.FourierIntegral(self.panels, self._rest / math.tau)
         truncation = width / self._reach / math.pi
         self.error = error / math.tau / (scale * strength + 1e-300) + truncation + known_error
 
     @property
     def panels(self) -> RealArray:
         return self._panels
+
+    @functools.cached_property
+    def _transform(self) -> FourierIntegral:
+        return FourierIntegral(self.panels, self._rest)
+
+    def mixed(self, matrix: ComplexArray) -> "TransformedSpectrum":
+        """Return the response whose waves in each row are matrix @ those of this one."""
+
+        def mix(values: ComplexArray) -> ComplexArray:
+            by_row = values.reshape(self.rows, matrix.shape[1], -1)
+            return np.asarray(matrix @ by_row).reshape(-1, values.shape[1])
+
+        new = copy.copy(self)
+        new.__dict__.pop("_transform", None)
+        new._prompt, new._residue, new._rest = map(mix, (self._prompt, self._residue, self._rest))
+        new._spectrum = lambda detunings: mix(self._spectrum(detunings))
+        return new
 
     def _tabulate_rest(
         self, start: RealArray, rounding: float
@@ -228,7 +247,8 @@ class TransformedSpectrum(DelayedResponse):
 
         def worst_error(detunings: RealArray) -> RealArray:
             tail = self._residue * (1 / (detunings - self._pole))  # products are the quicker
-            rest = self._spectrum(detunings) - self._prompt - tail
+            tail += self._prompt
+            rest = np.subtract(self._spectrum(detunings), tail, out=tail)
             firsts = detunings[:: panels.ORDER].tolist()
             by_first_node.update(zip(firsts, panels.by_panel(rest).swapaxes(0, 1), strict=True))
             missed = np.sqrt(self.summed(panels.unresolved(rest))).max(axis=0)
@@ -241,7 +261,7 @@ class TransformedSpectrum(DelayedResponse):
 
     def _at(self, times: RealArray) -> ComplexArray:
         tail = -1j * np.exp(-1j * self._pole * np.maximum(times, 0)) * (times >= 0)
-        return np.asarray(self._transform(times) + self._residue * tail)
+        return np.asarray(self._transform(times) / math.tau + self._residue * tail)
 
     def _in_batches(self, times: RealArray) -> list[RealArray]:
         return [times[part] for part in batches(times.size, len(self._rest), _MOST_VALUES)]

@@ -38,7 +38,7 @@ def _rounding(sample: ResonantStack, channels: ComplexArray) -> float:
 
 def of_plane_waves(
     sample: ResonantStack, channels: ComplexArray, angles: RealArray, tol: float, known_error: float
-) -> DelayedResponse:
+) -> TransformedSpectrum:
     """Return the response whose waves are [angle, channel], flattened, with a row an angle."""
 
     def spectrum(detunings: RealArray) -> ComplexArray:

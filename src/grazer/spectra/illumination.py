@@ -27,13 +27,16 @@ from grazer.sample.transition import Transition, is_nuclear
 from grazer.spectra import delayed_reflection
 from grazer.spectra.beam_rule import BeamRule, beam_rule
 from grazer.spectra.collective_modes import CollectiveModes
-from grazer.spectra.delayed import DelayedResponse
+from grazer.spectra.delayed import DelayedResponse, TransformedSpectrum
 from grazer.spectra.reflection import Geometry, sliced_to
 from grazer.spectra.response import JONES_ELEMENTS, WEAK, LinearResponse
 
 _NO_FOOTPRINT = "A plane wave has no footprint, so the sample's length has no effect."
 _MOST_PROBES = 64  # angles at which the slices are checked
 _SUPERRADIANT_REACH = 200.0  # natural widths; few cavities broaden a nuclear line further
+_EARLY_TIMES = np.geomspace(0.01, 1, 12)  # in lifetimes; an amplitude that grows does so by then
+_HARMLESS_GROWTH = 2.0
+_FINEST_TOL = 1e-10
 _NO_DISPERSION = 1e-10  # a relative change of the photon energy that no cavity notices
 
 
@@ -188,7 +191,26 @@ class Illumination(LinearResponse):
 
     def delayed_in(self, channels: ComplexArray) -> DelayedResponse:
         """Return the response in these channels, with the waves [row, channel, mixture]."""
+        found = self._solved(channels)
+        if self.slicing_error:
+            # Slices err in proportion to the amplitude, whereas `tol` refers to its first value.
+            growth = math.sqrt(found.intensity(_EARLY_TIMES).max()) / (found.strength + 1e-300)
+            if growth > 2 * _HARMLESS_GROWTH:
+                tol = max(self.tol * _HARMLESS_GROWTH / growth, _FINEST_TOL)
+                return self.finer(tol)._solved(channels) if tol < self.tol else found
+        return found
+
+    @functools.cached_property
+    def _transformed_jones(self) -> TransformedSpectrum:
+        arguments = JONES_ELEMENTS, self.angle.values, self.tol, self.slicing_error
+        return delayed_reflection.of_plane_waves(self.sample, *arguments)
+
+    def _solved(self, channels: ComplexArray) -> DelayedResponse:
+        """Return `delayed_in` for these slices: a sum of exponentials, or else a transform."""
         sample, tol, error = self.sample, self.tol, self.slicing_error
+        if self.beam is None and len(self.resonances.patterns) > 1 and not sample.is_isotropic:
+            jones = self._transformed_jones  # the recursion gives all four elements anyway
+            return jones if channels is JONES_ELEMENTS else jones.mixed(channels.reshape(-1, 4))
         if summed := self._modes.exponentials(channels):
             return summed
         central = delayed_reflection.of_plane_waves(sample, channels, self.angle.values, tol, error)

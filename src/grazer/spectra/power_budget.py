@@ -15,7 +15,7 @@ from grazer.kernels.layers import CHI, THICKNESS
 from grazer.kernels.resonant import THIN
 from grazer.kernels.vector_math import WIDTH
 from grazer.light.polarization import jones_vectors
-from grazer.optics.media import SECONDS_PER_WAVE
+from grazer.optics.media import SECONDS_PER_WAVE, Media
 from grazer.spectra.reflection import Indices, ResonantStack
 
 SHARES = {
@@ -43,22 +43,26 @@ def _common_eigenvectors(shapes: ComplexArray) -> tuple[ComplexArray, ComplexArr
     return vectors, turned
 
 
-def _steps_and_runs(table: ComplexArray, indices: Indices) -> tuple[Steps, IndexArray]:
+def _steps_and_runs(media: Media, indices: Indices) -> tuple[Steps, IndexArray]:
     """Return the kernels' steps, and the lowest and the highest medium of each run.
 
     A run is a sequence of media that are the same at every detuning.
     """
+    table, below_exit = media.table, int(media.medium_at(np.array(media.exit)))
     is_resonant = np.any(indices.amounts, axis=1)
     is_fixed = ~(is_resonant | indices.materials.any(axis=1))
     is_fixed[[0, -1]] = False
-    lowest = np.flatnonzero(is_fixed[:-1] & ~is_fixed[1:])
-    highest = np.flatnonzero(is_fixed[1:] & ~is_fixed[:-1]) + 1
+    is_joined = is_fixed[:-1] & is_fixed[1:]  # each medium with the next
+    is_joined[below_exit - 1] = False
+    lowest = np.flatnonzero(is_fixed[:-1] & ~is_joined)
+    highest = np.flatnonzero(is_fixed[1:] & ~is_joined) + 1
     run = np.full(is_fixed.size, NO_RUN)
     run[lowest] = np.arange(lowest.size)
     # The light comes from medium 0, which is therefore no step.
-    media = np.flatnonzero(~is_fixed | (run != NO_RUN))[:0:-1].copy()
+    upwards = np.flatnonzero(~is_fixed | (run != NO_RUN))[:0:-1].copy()
     index = np.sqrt(1 + table[:, CHI])
-    steps = Steps(table, media, run[media], not is_resonant[-1], index, *indices)
+    exit_step = -1 if is_resonant[-1] else int((upwards >= below_exit).sum()) - 1
+    steps = Steps(table, upwards, run[upwards], exit_step, index, *indices)
     return steps, np.column_stack([lowest, highest])
 
 
@@ -90,7 +94,7 @@ def power_budget(
     def solved(shapes: ComplexArray, light: ComplexArray, is_p: bool = False) -> RealArray:
         """Return the kernels' three shares, for the shapes of eigenwaves or of all 4 elements."""
         shapes = np.ascontiguousarray(shapes, complex)
-        steps, runs = _steps_and_runs(table, indices._replace(shapes=shapes))
+        steps, runs = _steps_and_runs(sample.media, indices._replace(shapes=shapes))
         matrices = np.empty((len(runs), 5, angles.size), complex)
         seconds = SECONDS_PER_WAVE * angles.size * len(table)
         batch_count = math.ceil(angles.size / WIDTH)

@@ -112,7 +112,11 @@ class ResonantStack:
         table = np.empty((len(self.media.table), len(columns)), complex)
         for number, column in enumerate(columns):
             table[:, number] = self.media.per_medium(column.astype(complex))
-        table[0] = 0  # a substrate that the beam comes through is taken as transparent
+        if self.media.is_flipped:
+            table[0] = 0  # a substrate that the beam comes through is taken as transparent
+            table *= (
+                wavenumber(self.line.energy) / self.media.k
+            )  # indices count from the substrate's
         return table
 
     def anisotropy(self, angles: RealArray, is_p: bool) -> RealArray:
