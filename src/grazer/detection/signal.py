@@ -257,6 +257,9 @@ class DelayedSignal:
         else:
             counts = (self._rate_without_dead_time * gain / self._starts)[worst].max()
             fault = f"{counts:.2g} delayed counts per pulse would pile up"
+        if self.delayed.rows > self.response.velocities:
+            angle = self.response.axes[0].values[worst.argmax() // self.response.velocities]
+            fault = f"At {q.pretty(angle, 'angle', 4)}, which is the worst angle, {fault}"
         before, after = (self.count_rate(gain, by)[worst].mean() for by in (1.0, attenuation))
         return (
             f"{fault}. Attenuate the beam by a factor of {attenuation.max():.3g}, which lowers the "

@@ -5,8 +5,7 @@ values there. An array of `panels` has one row (low, high) for each. An axis cal
 the nodes of all panels, one panel after the other.
 """
 
-import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
@@ -56,26 +55,20 @@ def gauss_panels(
 
 
 def gauss_rules_for(
-    places: RealArray, masses: RealArray, orders: Sequence[int]
-) -> Iterator[tuple[RealArray, RealArray]]:
-    """Yield the Gauss rules with so many nodes for the positive `masses` at `places`.
+    places: RealArray, masses: RealArray, *orders: int
+) -> list[tuple[RealArray, RealArray]]:
+    """Return the Gauss rules with so many nodes for the positive `masses` at `places`.
 
     Each gives Σ masses × f(places) exactly for polynomials f of a degree below 2 × order. The nodes
     are the eigenvalues of x in the basis of orthogonal polynomials (Golub and Welsch).
     """
-    centre, half = places.mean(), np.ptp(places) / 2
-    x = (places - centre) / half
-    # Powers of x would be ill-conditioned, so each polynomial is made orthogonal as it comes.
-    basis = np.empty((max(orders), x.size))
-    basis[0], done = np.sqrt(masses / masses.sum()), 1
-    for order in orders:
-        for n in range(done, order):
-            following = x * basis[n - 1]
-            following -= (basis[:n] @ following) @ basis[:n]
-            basis[n] = following / math.sqrt(following @ following)
-        done = order
-        nodes, vectors = np.linalg.eigh((basis[:order] * x) @ basis[:order].T)
-        yield centre + half * nodes, masses.sum() * vectors[0] ** 2
+    centre, half = (places.max() + places.min()) / 2, np.ptp(places) / 2
+    x = ((places - centre) / half).clip(-1, 1)
+    chebyshev_terms = np.cos(np.arccos(x)[:, None] * np.arange(max(orders)))
+    basis = np.linalg.qr(np.sqrt(masses)[:, None] * chebyshev_terms)[0]
+    matrix = basis.T @ (x[:, None] * basis)
+    solved = (np.linalg.eigh(matrix[:order, :order]) for order in orders)
+    return [(centre + half * nodes, masses.sum() * vectors[0] ** 2) for nodes, vectors in solved]
 
 
 def partial_weights(panels: RealArray, low: RealArray, high: RealArray) -> RealArray:

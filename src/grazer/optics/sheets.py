@@ -64,7 +64,7 @@ def sheets_of(layout: Layout, layers: Sequence[int], counts: Sequence[int]) -> S
             z, dz = np.hstack([gauss_panels(*piece, 1) for piece in itertools.pairwise(edges)])
             dz *= _share_below(layout, layer, z) - _share_below(layout, layer + 1, z)
             if dz.sum() > 1e-9 * (high - low):
-                ((depths, weights),) = gauss_rules_for(z, dz, [min(count, _MOST_PER_CELL)])
+                ((depths, weights),) = gauss_rules_for(z, dz, min(count, _MOST_PER_CELL))
                 kink = abs(depths[:, None] - z) @ dz - abs(depths[:, None] - depths) @ weights
                 rows.append([np.full(depths.size, layer), depths, weights, kink])
     sheet_layers, depths, weights, kink = np.hstack(rows) if rows else np.empty((4, 0))

@@ -15,7 +15,7 @@ from grazer.spectra.reflection import ResonantStack
 
 _MOST_ANGLES = 500_000  # past which the integral is refused
 _NARROW = 0.02  # a divergence over the angle
-_ORDERS = 8, 16, 32  # of the Gauss rules that a narrow beam tries; they fill the kernels' lanes
+_ORDERS = 10, 26  # of the Gauss rules that a narrow beam tries; with half as many, they fill lanes
 # Three sums over a panel's nodes: the mean, and the two last Legendre terms, which are its error.
 _SUMS = np.vstack([panels.WEIGHTS / 2, panels.LAST_TERMS.T])
 
@@ -41,14 +41,12 @@ def _few_angles(
     angles: RealArray, shares: RealArray, reflected: Reflected, tol: float
 ) -> BeamRule | None:
     """Return a Gauss rule for these shares of the power, if one of half its order agrees."""
-    if angles.size < 2 * _ORDERS[-1]:
-        return None
-    before = None
-    for nodes, weights in panels.gauss_rules_for(angles, shares, _ORDERS):
-        reflectivity = weights @ squared_size(reflected(nodes)).sum(axis=0)
-        if before is not None and (error := float(abs(reflectivity - before).max())) < tol / 4:
+    for order in (order for order in _ORDERS if 2 * order < angles.size):
+        (fewer, rough), (nodes, weights) = panels.gauss_rules_for(angles, shares, order // 2, order)
+        powers = squared_size(reflected(np.concatenate([nodes, fewer]))).sum(axis=0)
+        reflectivity = weights @ powers[:order]
+        if (error := float(abs(reflectivity - rough @ powers[order:]).max())) < tol / 4:
             return BeamRule(nodes, weights, reflectivity, error)
-        before = reflectivity
     return None
 
 

@@ -53,7 +53,7 @@ def _thickness_rule(spread: float, b: float, opacity: float, tol: float) -> tupl
     reach = _GAUSSIAN_REACH * spread
     places, weights = panels.gauss_panels(max(0.0, 1 - reach), 1 + reach, 4)
     masses = weights * np.exp(-(((places - 1) / spread) ** 2) / 2)
-    return next(panels.gauss_rules_for(places, masses / masses.sum(), [order]))
+    return panels.gauss_rules_for(places, masses / masses.sum(), order)[0]
 
 
 class FoilResponse:
