@@ -147,12 +147,13 @@ def test_ctrl_c_in_the_paper_keeps_its_numbers(monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGINT for one process")
-def test_a_signal_to_the_optimiser_gives_the_best_so_far():
+@pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_to_the_optimiser_gives_the_best_so_far(sent):
     Path("e.toml").write_text(SETUP.split("fit.vary")[0] + "optimize.effort = 1000\n")
     words = [sys.executable, "-m", "grazer", "optimize", "e.toml", "--out", "o", "--json"]
     with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         next(line for line in process.stderr if line.startswith(b"optimize: 1"))
-        process.send_signal(signal.SIGINT)
+        process.send_signal(sent)
         stdout, stderr = process.communicate()
     found, best = json.loads(stdout), gz.load(OUT / "best.toml")
     assert process.returncode == 130 and not found["is_complete"]

@@ -3,6 +3,7 @@
 import contextlib
 import gc
 import os
+import signal
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -278,6 +279,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a log file need not be UTF-8
             stream.reconfigure(errors=SPELL_OUT)
+    # A batch system ends a job so at its time limit. As after Ctrl-C, what is finished is saved.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     # Later imports, too, make many objects and little garbage.
     gc.set_threshold(200_000)
     try:
