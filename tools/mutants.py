@@ -10,7 +10,8 @@ All work is done in a copy of the tree, under `--folder`, by one process of low 
 2. The tests that cover a mutant's line run, the nearest and quickest first, until one fails or
    `--budget` is spent. A failure counts only if that test passes without the mutant. Which lines
    a test covers is traced when it first runs, and again after the source has changed. Until then
-   it is tried for any mutant, so the first mutants of a run get fewer useful tests.
+   it is tried for any mutant, so the first mutants of a run get fewer useful tests. `--trace`
+   avoids that, by running the whole suite first.
 3. The survivors are printed as diffs. Each needs either a test of a known value, or a reason why
    it changes nothing. The budget and the skipped tests can only add survivors, never hide one.
 
@@ -29,6 +30,7 @@ import difflib
 import hashlib
 import importlib.util
 import json
+import math
 import os
 import random
 import re
@@ -352,6 +354,16 @@ class Suite:
         with self.journal.open("a") as file:
             print(json.dumps([test, self.version, seconds, list(keys)]), file=file)
 
+    def trace_all(self) -> None:
+        """Trace each test that has not run on this source, so that no budget goes to finding out."""
+        stale = [test for test, trace in self.traces.items() if trace.version != self.version]
+        for file in files_of(stale):
+            tests = [test for test in stale if test.startswith(f"{file}::")]
+            for test, row in run_tests([file], Session(tests, math.inf, set(tests))).items():
+                if row["outcome"] in ("passed", "skipped"):
+                    self.learn(test, row["seconds"], row["lines"])
+            print(f"traced {file}", flush=True)
+
     def judge(self, mutant: Mutant, budget: float, passed: list[str]) -> str | None:
         """Return a test that catches the mutant. Those that do not are added to `passed`."""
         for share in (0.15, 0.85):  # most mutants fail early, and collecting many files is slow
@@ -407,6 +419,7 @@ def main() -> None:
     parser.add_argument("--count", type=int, default=100)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--budget", type=float, default=20, help="CPU seconds for each mutant")
+    parser.add_argument("--trace", action="store_true", help="first trace all tests")
     parser.add_argument("--again", type=int, nargs="*", help="go on with these survivors")
     parser.add_argument(
         "--folder", type=Path, default=Path(tempfile.gettempdir(), "grazer-mutants")
@@ -414,6 +427,8 @@ def main() -> None:
     options = parser.parse_args()
     enter_copy(folder := options.folder.resolve())
     suite, mutants = Suite(folder / "traces.jsonl"), draw(options.count, options.seed)
+    if options.trace:
+        suite.trace_all()
     journal, caught = folder / "verdicts.json", 0
     verdicts = json.loads(journal.read_text()) if journal.exists() else {}
     for number, mutant in enumerate(mutants, 1):

@@ -79,14 +79,20 @@ def steepest_sine(beam: Beam, error: float) -> float:
     )
 
 
-@functools.lru_cache(maxsize=32)
-def _sliced(identity: int, stack: Stack, *light: Any) -> tuple[Media, list[str]]:
-    """Return sliced media and their warnings. The fields of one run ask for the same few.
+@functools.lru_cache(maxsize=1)
+def _slicer(identity: int, stack: Stack) -> Callable[..., tuple[Media, list[str]]]:
+    """Return a function that gives a stack's sliced media and their warnings, and remembers them.
 
-    The stack's `identity` is in the key, since stacks that differ in the 12th digit are equal.
+    The fields of one run ask for the same few. They can be large, so only the last stack's are
+    kept. Its `identity` is in the key, since stacks that differ in the 12th digit are equal.
     """
-    with collecting() as warnings:
-        return Media(layout_of(stack), *light), warnings
+
+    @functools.lru_cache(maxsize=16)
+    def sliced(*light: Any) -> tuple[Media, list[str]]:
+        with collecting() as warnings:
+            return Media(layout_of(stack), *light), warnings
+
+    return sliced
 
 
 def media_for(stack: Stack, beam: Beam, error: float) -> Media:
@@ -96,7 +102,7 @@ def media_for(stack: Stack, beam: Beam, error: float) -> Media:
         return Media(layout_of(stack), *light)
     # Rounded up, so that beams at nearly the same angle, such as a mixture's parts, share slices.
     steps = math.ceil(math.log(steepest_sine(beam, 1e-3), _SINE_STEP))
-    media, warnings = _sliced(id(stack), stack, *light, (error, _SINE_STEP**steps))
+    media, warnings = _slicer(id(stack), stack)(*light, (error, _SINE_STEP**steps))
     for warning in warnings:
         warn(warning)
     return media
