@@ -355,7 +355,7 @@ class Suite:
             print(json.dumps([test, self.version, seconds, list(keys)]), file=file)
 
     def trace_all(self) -> None:
-        """Trace each test that has not run on this source, so that no budget goes to finding out."""
+        """Trace each test that has not run on this source, before any mutant's budget starts."""
         stale = [test for test, trace in self.traces.items() if trace.version != self.version]
         for file in files_of(stale):
             tests = [test for test in stale if test.startswith(f"{file}::")]
