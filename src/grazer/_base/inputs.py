@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
 from grazer._base.quantity import Range
@@ -24,6 +24,8 @@ class Key(NamedTuple):
     is_in_widths: bool = False  # a plain number is in natural widths; text may be in mm/s or neV
     entries: "type[Frozen] | None" = None  # where it holds a list of other inputs
     table: "type[Frozen] | None" = None  # where it holds one other input
+    # Rewrites a table of keys so that this one can be set, where several others say the same.
+    restate: Callable[[dict[str, Any]], None] | None = None
 
     @property
     def dimension(self) -> str | None:

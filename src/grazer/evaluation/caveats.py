@@ -27,6 +27,7 @@ from grazer.light.beam import spot_of
 from grazer.sample.assumptions import caveats_of
 from grazer.sample.material import has_own_lamb_moessbauer, optical_constants
 from grazer.sample.recoil import finds_nuclei_at_rest, typical_lamb_moessbauer
+from grazer.sample.site import has_field
 from grazer.sample.stack import Layer, Stack, layout_of
 from grazer.sample.sublevels import coupling_strengths
 from grazer.sample.transition import emitters_of, is_nuclear
@@ -216,7 +217,7 @@ def _of_magnetisation(run: Evaluation) -> Iterator[Caveat]:
         material.name
         for material in layout_of(run.stack).materials
         if material.transition == run.line
-        and any(site.field and site.direction == "random" for site in material.sites)
+        and any(has_field(site) and site.direction == "random" for site in material.sites)
     ]
     if powders:
         yield Caveat(

@@ -65,7 +65,7 @@ def _material(name: str, table: MaterialTable, lines: dict[str, Transition]) -> 
     if table.sites is not None:
         options["sites"] = [Site(**site.given()) for site in table.sites]
     for site in table.sites or ():
-        for key in ("isomer_shift", "quadrupole_splitting"):
+        for key in ("isomer_shift", "quadrupole_splitting", "shift_spread", "splitting_spread"):
             if (
                 isinstance(bare := site.given().get(key), int | float)
                 and 0 < abs(bare) < _LIKELY_VELOCITY

@@ -118,7 +118,9 @@ def sample(stack: Stack, elements: Elements = STACK_ALONE) -> Data:
                 tables[name]["formula"] = iron  # so that its field still follows the temperature
             elif material.sites:
                 tables[name]["sites"] = site_tables(material)
-            if has_own_lamb_moessbauer(material) and material.debye_temperature is None:
+            is_of_sites = any(site.lamb_moessbauer is not None for site in material.sites)
+            is_derived = is_of_sites or material.debye_temperature is not None
+            if has_own_lamb_moessbauer(material) and not is_derived:
                 tables[name]["lamb_moessbauer"] = material.lamb_moessbauer
     data = {
         "substrate": None in elements and names[stack.substrate],

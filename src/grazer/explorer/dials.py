@@ -13,8 +13,9 @@ from grazer.experiment.schema import Data
 from grazer.explorer import edits
 from grazer.parameters.setup import value_at
 from grazer.parameters.values import MODE, flattened
+from grazer.sample.directions import Vector, angles_of, unit_vector
 from grazer.sample.material import Material
-from grazer.sample.site import Site, Vector
+from grazer.sample.site import Site
 from grazer.units import eV, mm, mrad, nm, ns, um
 
 
@@ -199,8 +200,7 @@ def _azimuth_and_tilt(experiment: Experiment) -> list[float] | None:
     directions = field_directions(experiment)
     if len(directions) != 1 or isinstance(direction := directions.pop(), str):
         return None
-    x, y, z = direction
-    return [math.atan2(y, x), math.atan2(z, math.hypot(x, y))]
+    return list(angles_of(direction))
 
 
 def _direction_dial(label: str, scale: Scale, part: int) -> Dial:
@@ -215,9 +215,7 @@ def _direction_dial(label: str, scale: Scale, part: int) -> Dial:
     def turn(experiment: Experiment, degrees: float) -> Experiment:
         angles = _azimuth_and_tilt(experiment) or [0.0, 0.0]
         angles[part] = math.radians(degrees)
-        azimuth, tilt = angles
-        flat = math.cos(tilt)
-        vector = flat * math.cos(azimuth), flat * math.sin(azimuth), math.sin(tilt)
+        vector = unit_vector(*angles)
         # Adding 0.0 turns -0.0 into 0.0, for the file that is downloaded.
         return edits.with_direction(experiment, [round(component, 8) + 0.0 for component in vector])
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from grazer._base.display import pretty
+from grazer._base.inputs import keys_of
 from grazer._base.progress import Report
 from grazer.beam_path.path import foils_of, has_drive, nearest_line
 from grazer.design.optimize import optimize
@@ -24,6 +25,7 @@ from grazer.experiment.writing import site_tables
 from grazer.parameters.values import MODE, flattened
 from grazer.sample.material import Material
 from grazer.sample.resonances import is_resonant, transition_in
+from grazer.sample.site import Site
 from grazer.sample.stack import layout_of, same_formula
 from grazer.sample.stack_table import stack_line
 from grazer.sample.transition import Transition, is_nuclear, transition
@@ -169,7 +171,11 @@ def with_sites(experiment: Experiment, change: Callable[[Material, int], Data]) 
     tables = dict(keys_in(experiment).get("materials", {}))
     for material in nuclear_materials(experiment):
         name, sites = _table_name(material, tables), site_tables(material) or [{}]
-        sites = [site | change(material, number) for number, site in enumerate(sites)]
+        for number, site in enumerate(sites):
+            for key, value in change(material, number).items():
+                if restate := keys_of(Site)[key].restate:
+                    restate(site)
+                site[key] = value
         tables[name] = tables.get(name, {}) | {"sites": sites}
     return _from_keys(experiment, keys_in(experiment) | {"materials": tables})
 

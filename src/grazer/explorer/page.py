@@ -33,7 +33,7 @@ from grazer.explorer.widgets import (
     paragraphs,
 )
 from grazer.report.path_table import path_line
-from grazer.sample.site import Vector
+from grazer.sample.directions import Vector
 from grazer.sample.transition import transitions
 
 _DIRECTIONS: dict[str, Vector | str] = {

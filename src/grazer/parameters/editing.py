@@ -41,6 +41,8 @@ def edited(tables: Mapping[str, Any], changes: Iterable[Change]) -> dict[str, An
         for part in path.tables:
             table[part] = copy.copy(table[part] if isinstance(part, int) else table.get(part, {}))
             table = table[part]
+        if path.key.restate:
+            path.key.restate(table)
         if path.component is not None:
             if isinstance(table.get(path.name), str):
                 raise InputError(

@@ -8,7 +8,7 @@ from grazer.sample import formula, moments
 from grazer.sample.material import Material, has_own_lamb_moessbauer
 from grazer.sample.named import ALPHA_IRON_FIELD, STEEL, alpha_iron_field
 from grazer.sample.recoil import ROOM_TEMPERATURE, may_be_far_from_one, typical_lamb_moessbauer
-from grazer.sample.site import Site, is_split
+from grazer.sample.site import QUANTITIES, Site, is_distributed, is_split
 from grazer.sample.stack import Stack, layout_of
 from grazer.sample.transition import Transition, is_nuclear, natural_abundance
 from grazer.units import nm
@@ -106,6 +106,9 @@ def of_nuclei(materials: Iterable[Material], line: Transition) -> list[str]:
     of_lines = _of_sites(
         [site for material in resonant for site in material.sites if is_split(site)], line
     )
+    sites = (site for material in resonant for site in material.sites)
+    if any(sum(is_distributed(site, name) for name in QUANTITIES) > 1 for site in sites):
+        of_lines.append("A site's distributions of field, shift and splitting are independent.")
     of_lines += dict.fromkeys(text for material in resonant for text in _of_material(material))
     if all(map(has_own_lamb_moessbauer, resonant)):
         return of_lines

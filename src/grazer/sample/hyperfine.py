@@ -15,18 +15,13 @@ from grazer.errors import InputError
 from grazer.numerics.batches import batches
 from grazer.sample import moments
 from grazer.sample.detuning import in_widths
-from grazer.sample.site import Site, is_split
+from grazer.sample.distributions import MOST_LINES, STEP, gaussian_nodes, on_grid, table_nodes
+from grazer.sample.site import Site, has_field, is_distributed, is_powder, is_split
 from grazer.sample.sublevels import three_j
 from grazer.sample.transition import Transition
 from grazer.units import eV
 
 _CHARGE = eV  # in coulombs
-# If a Lorentzian's centre moves by `step` widths from node to node, the trapezoidal rule averages
-# it with a relative error of exp(−π/step). This step gives 1e-10.
-_STEP = 0.135
-_GAUSSIAN_REACH = 6.5  # standard deviations: a Gaussian has under 1e-10 of its weight beyond
-_NODES_PER_SIGMA = 1.2  # at least: the trapezoidal rule then integrates a Gaussian to 1e-12
-_MOST_LINES = 400_000  # of one site, to bound the memory and the time of a spectrum
 
 
 class Lines(NamedTuple):
@@ -127,36 +122,40 @@ class _Level(NamedTuple):
     spin: float
     zeeman: float  # per tesla
     quadrupole: float
+    per_splitting: float  # what a further natural width of quadrupole splitting adds to that
 
     @classmethod
     def of(cls, line: Transition, site: Site, name: str) -> "_Level":
         """Return the level `name` of a line, which is "ground" or "excited", at this site."""
         spin, zeeman, coupling = getattr(line, f"spin_{name}"), 0.0, 0.0  # coupling is eQV_zz
-        if spin and (site.field or site.field_spread):
+        if spin and has_field(site):
             zeeman = _moment(line, f"moment_{name}") / spin / line.width
+        per_splitting = 2 / math.sqrt(1 + site.asymmetry**2 / 3)
         if site.quadrupole_splitting is not None:
             splitting = in_widths(site.quadrupole_splitting, "quadrupole_splitting", line)
-            coupling = 2 * splitting / math.sqrt(1 + site.asymmetry**2 / 3)
+            coupling = per_splitting * splitting
         elif spin >= 1 and site.field_gradient:
             coupling = (
                 _CHARGE * _moment(line, f"quadrupole_{name}") * site.field_gradient / line.width
             )
-        return cls(spin, zeeman, coupling / (4 * spin * (2 * spin - 1)) if spin >= 1 else 0.0)
+        factor = 1 / (4 * spin * (2 * spin - 1)) if spin >= 1 else 0.0
+        return cls(spin, zeeman, factor * coupling, factor * per_splitting)
 
     def states(
-        self, fields: RealArray, axes: RealArray, asymmetry: float
+        self, fields: RealArray, splittings: RealArray, axes: RealArray, asymmetry: float
     ) -> tuple[RealArray, ComplexArray]:
         """Return the energies [n, state] and the eigenvectors [n, m, state] of the level.
 
-        Case n has the magnetic field fields[n], in T, and the field gradient's axes in the rows of
-        axes[n].
+        Case n has the magnetic field fields[n], in T, the further splittings[n], and the field
+        gradient's axes in the rows of axes[n].
         """
         spin = _spin_operators(self.spin)
         along = np.einsum("nac,cij->anij", axes, spin)
         x, y, z = along @ along
         gradient = 3 * z - self.spin * (self.spin + 1) * np.eye(spin.shape[1]) + asymmetry * (x - y)
         zeeman = self.zeeman * np.einsum("nc,cij->nij", fields, spin)
-        return np.linalg.eigh(self.quadrupole * gradient - zeeman)
+        quadrupole = self.quadrupole + self.per_splitting * splittings
+        return np.linalg.eigh(quadrupole[:, None, None] * gradient - zeeman)
 
 
 def _frames(directions: RealArray) -> RealArray:
@@ -168,22 +167,25 @@ def _frames(directions: RealArray) -> RealArray:
 
 
 def _orientations(
-    site: Site, levels: list[_Level], order: int, width: float, normal: int
+    site: Site, levels: list[_Level], order: int, width: float, normal: int, splitting: float
 ) -> tuple[RealArray, RealArray]:
     """Return the equally weighted orientations over which a site is averaged.
 
     These are the field's directions [n, component], and the gradient's axes [n, axis, component].
     `order` is the multipole order, `width` the line's width in natural widths, and `normal` the
-    index of the coordinate that is normal to the sample. A powder needs only one orientation: see
-    `_weights`.
+    index of the coordinate that is normal to the sample. `splitting` is the most that its
+    distribution adds. A powder needs only one orientation: see `_weights`.
     """
     if site.direction == "in-plane":
         # A line's weights are a polynomial of degree 2L in the cosine. Its position moves too, if
         # the gradient stays while the field turns.
         swing = 0.0  # a bound on how far a line moves per radian, in natural widths
         if site.axes:
-            swing = sum(6 * abs(level.quadrupole) * level.spin**2 for level in levels)
-        count = 4 * order + 2 + min(math.ceil(math.tau * swing / (_STEP * width)), _MOST_LINES)
+            swing = sum(
+                6 * (abs(level.quadrupole) + splitting * level.per_splitting) * level.spin**2
+                for level in levels
+            )
+        count = 4 * order + 2 + min(math.ceil(math.tau * swing / (STEP * width)), MOST_LINES)
         azimuths = math.tau * np.arange(count) / count
         circle = np.column_stack([np.zeros(count), np.cos(azimuths), np.sin(azimuths)])
         directions = np.roll(circle, normal, axis=1)
@@ -196,17 +198,26 @@ def _orientations(
     return directions, np.tile(left @ right, (len(directions), 1, 1))  # the nearest orthogonal axes
 
 
-def _field_strengths(site: Site, levels: list[_Level], width: float) -> tuple[RealArray, RealArray]:
-    """Return the fields in T, and their weights, that sample a site's Gaussian field spread."""
-    if not site.field_spread:
-        return np.array([site.field]), np.ones(1)
-    # How far the outermost line moves per standard deviation, in natural widths.
-    swing = site.field_spread * sum(abs(level.zeeman) * level.spin for level in levels)
-    nodes_per_sigma = max(swing / (_STEP * width), _NODES_PER_SIGMA)
-    half = min(math.ceil(_GAUSSIAN_REACH * nodes_per_sigma), _MOST_LINES)
-    deviates = np.linspace(-_GAUSSIAN_REACH, _GAUSSIAN_REACH, 2 * half + 1)
-    shares = np.exp(-(deviates**2) / 2)
-    return site.field + site.field_spread * deviates, shares / shares.sum()
+def _offsets(site: Site, line: Transition, name: str, swing: float) -> tuple[RealArray, RealArray]:
+    """Return what the distribution of the "field", "shift" or "splitting" adds, and the shares.
+
+    Fields are in T, and the others in natural widths. `swing` is as in `gaussian_nodes`.
+    """
+
+    def size(value: float | str) -> float:
+        return float(value) if name == "field" else in_widths(value, name, line)
+
+    if (table := getattr(site, f"{name}_distribution")) is None:
+        return gaussian_nodes(size(getattr(site, f"{name}_spread")), swing)
+    return table_nodes(np.array([size(value) for value in table[0]]), np.array(table[1]), swing)
+
+
+def _check_count(count: int) -> None:
+    if count > MOST_LINES:
+        raise InputError(
+            "This site's distributions span too many line widths to be averaged. Give it a "
+            "broadening, or replace it by a few sites with their own fields and directions."
+        )
 
 
 def _weights(elements: ComplexArray, site: Site, line: Transition) -> ComplexArray:
@@ -215,53 +226,67 @@ def _weights(elements: ComplexArray, site: Site, line: Transition) -> ComplexArr
     `elements[M + L, n, e, g]` is the matrix element of T_M from the ground state g to the excited
     state e, in field n.
     """
-    if site.direction == "random" and (site.axes is None or site.field or site.field_spread):
-        # In a powder, each component M counts alike, and polarisations do not mix.
-        mean = (abs(elements) ** 2).mean(axis=0)
-        return np.asarray(mean[..., None, None] * np.eye(2, dtype=complex))
+    # In a powder, each component M counts alike, and polarisations do not mix.
+    powder = (abs(elements) ** 2).mean(axis=0)[..., None, None] * np.eye(2, dtype=complex)
+    if is_powder(site):
+        return np.asarray(powder)
     order, sign = int(line.multipole[1]), -1 if "M" in line.multipole else 1
     plus, minus = elements[order + 1], sign * elements[order - 1]  # the two helicities
     linear = np.stack([minus - plus, 1j * (plus + minus)], axis=-1) / math.sqrt(2)  # s and p
-    return np.asarray(linear.conj()[..., :, None] * linear[..., None, :])
+    oriented = linear.conj()[..., :, None] * linear[..., None, :]
+    return np.asarray(site.oriented_share * oriented + (1 - site.oriented_share) * powder)
 
 
-def _lines_of_site(site: Site, line: Transition, normal: int) -> Lines:
-    """Return one site's lines: one for each pair of states, in each field that is averaged over.
+def _split_lines(
+    site: Site, line: Transition, width: float, normal: int
+) -> tuple[RealArray, ComplexArray]:
+    """Return the positions and weights for each pair of states, in each field of the average.
 
     `normal` is the index of the coordinate that is normal to the sample.
     """
-    centre = in_widths(site.isomer_shift, "isomer_shift", line)
-    width = 1 + in_widths(site.broadening, "broadening", line)
-    if not is_split(site):
-        return Lines.single(centre, width)
     if line.spin_ground is None or line.spin_excited is None:
         raise InputError(f"Hyperfine fields need spin_ground and spin_excited of {line.name!r}.")
     has_doublet = {line.spin_ground, line.spin_excited} == {0.5, 1.5}
-    if site.quadrupole_splitting is not None and not has_doublet:
+    has_splitting = site.quadrupole_splitting is not None or is_distributed(site, "splitting")
+    if has_splitting and not has_doublet:
         raise InputError(
             f"{line.name} has no doublet, so a quadrupole_splitting does not define its lines. "
             "Give the field_gradient."
         )
     order = int(line.multipole[1])
     levels = [_Level.of(line, site, name) for name in ("ground", "excited")]
-    directions, axes = _orientations(site, levels, order, width, normal)
-    strengths, shares = _field_strengths(site, levels, width)
+    per_tesla = sum(abs(level.zeeman) * level.spin for level in levels)  # of the outermost line
+    strengths, of_strengths = _offsets(site, line, "field", per_tesla / width)
+    splittings, of_splittings = _offsets(site, line, "splitting", 0.5 / width)
+    directions, axes = _orientations(site, levels, order, width, normal, abs(splittings).max())
     operators = _absorption(line.spin_ground, line.spin_excited, order)
-    if strengths.size * len(directions) * operators[0].size > _MOST_LINES:
-        raise InputError(
-            "This site's field distribution spans too many line widths to be averaged. Give it a "
-            "broadening, or replace it by a few sites with their own fields and directions."
-        )
-    fields = (strengths[:, None, None] * directions).reshape(-1, 3)
-    axes = np.tile(axes, (strengths.size, 1, 1))
+    cases = strengths.size, splittings.size, len(directions)
+    _check_count(math.prod(cases) * operators[0].size)
+    strength, splitting, direction = np.indices(cases).reshape(3, -1)
+    fields = (site.field + strengths[strength, None]) * directions[direction]
     (lower, ground), (upper, excited) = (
-        level.states(fields, axes, site.asymmetry) for level in levels
+        level.states(fields, splittings[splitting], axes[direction], site.asymmetry)
+        for level in levels
     )
     elements = excited.conj().swapaxes(1, 2) @ operators[:, None] @ ground  # [M, n, e, g]
-    share_of_field = np.repeat(shares / len(directions), len(directions))
-    weights = _weights(elements, site, line) * share_of_field[:, None, None, None, None]
-    positions = centre + (upper[:, :, None] - lower[:, None, :]).ravel()
-    return Lines(positions, np.full(positions.size, width), weights.reshape(-1, 2, 2))
+    shares = of_strengths[strength] * of_splittings[splitting] / len(directions)
+    weights = _weights(elements, site, line) * shares[:, None, None, None, None]
+    return (upper[:, :, None] - lower[:, None, :]).ravel(), weights.reshape(-1, 2, 2)
+
+
+def _lines_of_site(site: Site, line: Transition, normal: int) -> Lines:
+    """Return one site's lines, with all its distributions."""
+    width = 1 + in_widths(site.broadening, "broadening", line)
+    positions, weights = np.zeros(1), Lines.single().weights
+    if is_split(site):
+        positions, weights = on_grid(*_split_lines(site, line, width, normal), width)
+    if is_distributed(site, "shift"):
+        shifts, shares = _offsets(site, line, "shift", 1 / width)
+        _check_count(positions.size * shifts.size)
+        shifted = (positions[:, None] + shifts).ravel(), weights[:, None] * shares[:, None, None]
+        positions, weights = on_grid(shifted[0], shifted[1].reshape(-1, 2, 2), width)
+    positions = positions + in_widths(site.isomer_shift, "isomer_shift", line)
+    return Lines(positions, np.full(positions.size, width), weights)
 
 
 @functools.lru_cache(maxsize=256)
@@ -273,11 +298,13 @@ def lines_of(sites: tuple[Site, ...], line: Transition, is_foil: bool = False) -
     """
     if not sites:
         return Lines.single()
-    total = sum(site.weight for site in sites)
+    shares = np.array([site.weight for site in sites])
+    if any(factors := shares * [site.lamb_moessbauer or 0.0 for site in sites]):
+        shares = factors  # the material has their mean f
     by_site = [_lines_of_site(site, line, 0 if is_foil else 2) for site in sites]
     poles = np.concatenate([lines.poles for lines in by_site])
     weights = np.concatenate(
-        [lines.weights * site.weight / total for lines, site in zip(by_site, sites, strict=True)]
+        [lines.weights * x for lines, x in zip(by_site, shares / shares.sum(), strict=True)]
     )
     # Lines that coincide to rounding become one, and forbidden ones go.
     resolution = 1e-11 + 1e-13 * abs(poles).max()

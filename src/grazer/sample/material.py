@@ -191,6 +191,7 @@ class Material(Frozen):
             )
         self._set_sites(sites)
         self._set_temperatures(debye_temperature, temperature)
+        self._set_factor_of_sites()
         if known and (sites is None or isinstance(sites, _NamedSites)):
             own = _NamedSites([site_at(known, self.temperature)])
             own.named = known
@@ -269,6 +270,21 @@ class Material(Frozen):
         molar_mass = _nuclear_molar_mass(self, self.transition)
         factor = _Derived(debye_factor(self.transition.energy, molar_mass, debye, temperature))
         set_fields(self, debye_temperature=debye, temperature=temperature, lamb_moessbauer=factor)
+
+    def _set_factor_of_sites(self) -> None:
+        """Set f to the mean of the sites' own factors, if they have any."""
+        factors = [site.lamb_moessbauer for site in self.sites if site.lamb_moessbauer is not None]
+        if not factors:
+            return
+        is_stated = not isinstance(self.lamb_moessbauer, _Unstated | _Derived)
+        if is_stated or self.temperature is not None or len(factors) < len(self.sites):
+            raise InputError(
+                f"{self.name}: give a lamb_moessbauer to every site, or else give the material its "
+                "own or its temperatures."
+            )
+        weights = [site.weight for site in self.sites]
+        mean = sum(f * weight for f, weight in zip(factors, weights, strict=True)) / sum(weights)
+        set_fields(self, lamb_moessbauer=_Derived(mean))
 
     def _set_composition(
         self,

@@ -203,7 +203,7 @@ class TransformedSpectrum(DelayedResponse):
             raise ConvergenceError(
                 f"The lines lie {extent:.2g} natural widths apart. Such fast quantum beats can be "
                 "computed only for a stack whose layers all have the same few lines. Give them the "
-                "same sites and no field_spread, or use the energy spectrum."
+                "same sites and no distributions, or use the energy spectrum."
             )
         width = extent + strength - poles.imag.min()
         # The wings of a faint line sink into rounding sooner, and would only add noise further out.
