@@ -175,6 +175,11 @@ def _size(unit: str, dimension: str) -> float | None:
     return others.get(unit.lower() if is_word else unit)
 
 
+def dimension_of(unit: str) -> str | None:
+    """Return the dimension of a unit in its tidy spelling, or None if it is not known."""
+    return next((dimension for dimension in UNITS if _size(unit, dimension) is not None), None)
+
+
 def unit_factor(unit: str, dimension: str, name: str) -> float:
     """Return the SI value of one `unit`, or raise an error about the input called `name`."""
     known = UNITS[dimension]
@@ -183,12 +188,11 @@ def unit_factor(unit: str, dimension: str, name: str) -> float:
     unit = re.sub(r"(?:/([a-z]+)\^?3|[ .*]([a-z]+)\^?-3)$", lambda m: f"/{m[1] or m[2]}^3", unit)
     if (size := _size(unit, dimension)) is not None:
         return size
-    for other in UNITS:
-        if _size(unit, other) is not None:
-            raise InputError(
-                f"{name}: {unit!r} is a unit of {other}, not of {dimension}. "
-                f"Use {next(iter(known)) or 'no unit'}."
-            )
+    if other := dimension_of(unit):
+        raise InputError(
+            f"{name}: {unit!r} is a unit of {other}, not of {dimension}. "
+            f"Use {next(iter(known)) or 'no unit'}."
+        )
     hint = "Give a plain number." if dimension == "number" else did_you_mean(unit, known)
     if len(cases := [usual for usual in known if usual.lower() == unit.lower()]) > 1:
         hint = f"Did you mean {cases[0]!r} or {cases[1]!r}?"
