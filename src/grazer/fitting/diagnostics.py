@@ -7,7 +7,8 @@ import numpy as np
 from grazer._base.arrays import RealArray
 from grazer._base.display import pretty
 from grazer._base.messages import warn
-from grazer.fitting.comparison import Comparison, Problem
+from grazer.fitting.comparison import Comparison
+from grazer.fitting.problem import Problem
 from grazer.fitting.uncertainty import UNLIKELY, Posterior
 from grazer.fitting.unknowns import Unknowns
 

@@ -8,14 +8,15 @@ import numpy as np
 import xarray as xr
 
 from grazer._base import quantity as q
-from grazer._base.arrays import RealArray, variable
+from grazer._base.arrays import variable
 from grazer._base.messages import collecting, warn
 from grazer._base.progress import Progress, progress_bar
 from grazer.beam_path.path import STACK_ALONE, Elements, StackOrPath, joined, line_of
 from grazer.errors import InputError
 from grazer.fitting import diagnostics
-from grazer.fitting.comparison import Comparison, Problem
-from grazer.fitting.measurement import Measurement, axis_of
+from grazer.fitting.comparison import fitted_curve
+from grazer.fitting.measurement import Measurement
+from grazer.fitting.problem import Problem
 from grazer.fitting.result import Fit
 from grazer.fitting.search import Fitter
 from grazer.fitting.uncertainty import posterior_of
@@ -29,25 +30,6 @@ _MODELS = {
     "profile": "Rough interfaces are modelled as graded profiles, as in every field and spectrum.",
     "nevot-croce": "In scans against angle, rough interfaces are modelled by Névot-Croce factors.",
 }
-
-
-def _curve(part: Comparison, model: RealArray) -> xr.Dataset:
-    """Return one scan with its fitted model and its residuals."""
-    kind = axis_of(part.measurement)
-    columns = {
-        "signal": (part.signal, "measured"),
-        "error": (part.error, "its error"),
-        "model": (model, "fitted"),
-        "residual": (-part.residuals(model), "residual: measured − fitted, in error bars"),
-    }
-    variables = {
-        name: variable(values, "1", meaning, kind) for name, (values, meaning) in columns.items()
-    }
-    kept = ("source", "photon_energy", "axis")
-    about = {key: value for key, value in part.scan.attrs.items() if key in kept}
-    if part.is_counted and np.allclose(part.signal, part.counts):
-        about["is_raw_counts"] = 1
-    return xr.Dataset(variables, {kind: part.scan[kind].variable}, about)
 
 
 def _of_spectrum(stack: Stack, elements: Elements, measurement: Measurement) -> list[str]:
@@ -116,7 +98,9 @@ def _result(fitter: Fitter, model: str, is_complete: bool) -> Fit:
             {"parameter": names, "other_parameter": names},
         ),
         xr.Dataset(minima, {"parameter": names}),
-        tuple(_curve(part, curve[0]) for part, curve in zip(problem.parts, curves, strict=True)),
+        tuple(
+            fitted_curve(part, curve[0]) for part, curve in zip(problem.parts, curves, strict=True)
+        ),
         difference,
         tuple(warnings),
         tuple(assumed),

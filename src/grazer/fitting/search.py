@@ -11,7 +11,7 @@ from grazer._base.blas import one_blas_thread
 from grazer._base.constants import wavenumber
 from grazer._base.messages import collecting, warn
 from grazer._base.progress import Report
-from grazer.fitting.comparison import Problem
+from grazer.fitting.problem import Problem
 from grazer.numerics.least_squares import (
     Minima,
     Residuals,

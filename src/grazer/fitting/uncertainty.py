@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from grazer._base.arrays import RealArray
-from grazer.fitting.comparison import Problem
 from grazer.fitting.deviance import NoiseCost, moments_at
+from grazer.fitting.problem import Problem
 from grazer.fitting.search import Fitter
 from grazer.numerics.least_squares import jacobians
 from grazer.numerics.sampling import error_samples

@@ -135,6 +135,10 @@ class Unknowns:
             ) from None
         return setup.stack, setup.elements
 
+    def of_scan(self, scan: int) -> "Unknowns":
+        """Return the unknowns whose `sample` is that of this scan."""
+        return self
+
     def stack(self, values: RealArray) -> Stack:
         return self.sample(values)[0]
 

@@ -44,7 +44,7 @@ _NUMBER = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?) ?", re.ASCII)
 _UNITS = re.compile(r"[^\W\d]+/[^\W\d]+(?:\^\d)?"), re.compile(r"[^\W\d]+|[°%]")  # longest first
 _INDEX = r"(?:\[ ?-?\d{1,7} ?\])?"
 # A material's name may hold dots, brackets and hyphens, so it runs up to the key that follows it.
-_OF_MATERIAL = rf"(?:materials|transitions)\.(?:\"[^\"]+\"|\S+?)(?=\.[a-z])"
+_OF_MATERIAL = r"(?:materials|transitions)\.(?:\"[^\"]+\"|\S+?)(?=\.[a-z])"
 _NAME = re.compile(rf"(?:scans{_INDEX}\.)?(?:{_OF_MATERIAL}|[^\W\d]\w*{_INDEX})(?:\.\w+{_INDEX})*")
 
 
@@ -181,7 +181,10 @@ DETUNING = Dimension.of("detuning")  # in natural widths, in which a plain numbe
 
 
 def dimension_in(
-    node: Node, wanted: Dimension | None, names: dict[str, Dimension], units: Mapping[str, Dimension]
+    node: Node,
+    wanted: Dimension | None,
+    names: dict[str, Dimension],
+    units: Mapping[str, Dimension],
 ) -> Dimension | None:
     """Return an expression's dimension, or None if it is still open, and check it if `wanted`.
 
@@ -218,7 +221,9 @@ def dimension_in(
                 found = of(base, NUMBER)
             else:
                 size = exponent[0].evaluated(lambda leaf: leaf.value) if exponent else 0.5
-                own = of(base, None if wanted is None or not size else NUMBER.times(wanted, 1 / size))
+                own = of(
+                    base, None if wanted is None or not size else NUMBER.times(wanted, 1 / size)
+                )
                 found = None if own is None else NUMBER.times(own, size)
         case "sin" | "cos" | "tan", (operand,):
             of(operand, NUMBER if of(operand) == NUMBER else ANGLE)
