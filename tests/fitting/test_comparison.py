@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from simulated import COPPER, by_refnx, scan_of
 
 import grazer as gz
-from grazer.fitting.comparison import Problem
+from grazer.fitting.problem import Problem
 from grazer.fitting.unknowns import Unknowns
 from grazer.units import mrad, nm, ns
 

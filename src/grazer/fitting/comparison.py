@@ -5,7 +5,7 @@ import copy
 import numpy as np
 import xarray as xr
 
-from grazer._base.arrays import IndexArray, RealArray
+from grazer._base.arrays import IndexArray, RealArray, variable
 from grazer._base.inputs import keys_of
 from grazer.fitting.deviance import FEWEST_COUNTS, deviance_residuals
 from grazer.fitting.measurement import Measurement, Quantity, axis_of, quantity_of, used_points

@@ -117,11 +117,10 @@ class Fitter:
             2 * wavenumber(part.scan.photon_energy) * math.sin(part.scan.angle.max())
             for part in problem.parts
         )
-        spans = problem.unknowns.slopes(np.ones(len(problem.unknowns.names)))
+        spans = problem.unknowns.depth_spans()
         found = Minima(search.found.points[:1], search.found.costs[:1])
-        for column, parameter in enumerate(problem.unknowns.chosen):
-            fringes = spans[column] * len(parameter.paths) * largest_q / math.tau
-            if parameter.paths[0].name == "thickness" and fringes > _FEW_FRINGES:
+        for column, fringes in enumerate(spans * largest_q / math.tau):
+            if fringes > _FEW_FRINGES:
                 count = min(int(_POINTS_PER_FRINGE * fringes), _MOST_ON_A_LINE * self._effort)
                 found = found.joined(search.along(column, count, size))
         points, costs = found.distinct(size, 1e-3)

@@ -135,6 +135,13 @@ class Unknowns:
             ) from None
         return setup.stack, setup.elements
 
+    def depth_spans(self) -> RealArray:
+        """Return how far each varied parameter moves any interface between its bounds, in m."""
+        steps = np.eye(len(self.names)) / 2
+        lows, highs = (map(self.stack, self.values(0.5 + sign * steps)) for sign in (-1, 1))
+        pairs = zip(lows, highs, strict=True)
+        return np.array([abs(high.interfaces - low.interfaces).max() for low, high in pairs])
+
     def of_scan(self, scan: int) -> "Unknowns":
         """Return the unknowns whose `sample` is that of this scan."""
         return self
