@@ -12,10 +12,10 @@ from grazer.experiment.contents import Contents
 from grazer.experiment.settings import settings_of
 from grazer.fitting.fit import fit
 from grazer.fitting.measurement import Measurement
+from grazer.fitting.names import parameter_of_fit
 from grazer.fitting.prediction import SAMPLES, predicted
 from grazer.fitting.reading import SCAN_KEYS, read_scan
 from grazer.fitting.result import Fit, with_fitted_drive
-from grazer.fitting.unknowns import parameter_of_fit
 from grazer.formats.file import LoadedFile
 from grazer.parameters.values import MODE, flattened, need_units
 

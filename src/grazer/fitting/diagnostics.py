@@ -1,6 +1,8 @@
 """The warnings of a fit: about its χ², its other minima, and what the data leave open."""
 
+import itertools
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -11,6 +13,8 @@ from grazer.fitting.comparison import Comparison
 from grazer.fitting.problem import Problem
 from grazer.fitting.uncertainty import UNLIKELY, Posterior
 from grazer.fitting.unknowns import Unknowns
+from grazer.numerics.least_squares import costs_of
+from grazer.parameters.paths import Path
 
 _UNDETERMINED = 0.2  # an error as a share of the bounds' range; no data at all leave 0.29
 _TOO_GOOD = 0.25  # a reduced χ², which noise does not reach with _ENOUGH_POINTS to spare
@@ -19,6 +23,7 @@ _WEAK_SIGNAL = 10  # error bars, or 100 counts. Above it, a bias of one count ha
 _FEW_COUNTS = 3  # error bars, or about ten counts. Below it, the scatter misjudges their errors.
 _SIGNIFICANT = 5  # σ
 _INSEPARABLE = 0.995  # a correlation
+_DIRECTIONS = "direction", "azimuth", "tilt", "gradient_azimuth", "gradient_tilt"
 _AT_BOUND = 1e-4  # of the bounds' range
 
 
@@ -141,11 +146,76 @@ def _warn_of_other_minima(posterior: Posterior, unknowns: Unknowns, sigmas: Real
     )
 
 
+def _mirrored(ties: Mapping[int, Path], values: RealArray, signs: tuple[int, ...]) -> RealArray:
+    """Return the values with these columns' directions mirrored in the axes whose sign is −1."""
+    mirrored = values.copy()
+    for column, path in ties.items():
+        if path.component is not None:
+            mirrored[column] *= signs[path.component]
+        elif path.name.endswith("tilt"):
+            mirrored[column] *= signs[2]
+        else:
+            angle = values[column]
+            mirrored[column] = math.atan2(signs[1] * math.sin(angle), signs[0] * math.cos(angle))
+    return mirrored
+
+
+def warn_of_mirror_images(
+    problem: Problem, values: RealArray, errors: RealArray, inflation: float
+) -> None:
+    """Warn of each fitted direction whose mirror image fits within 2σ, in the bounds or not."""
+    sites: dict[tuple[object, ...], dict[int, Path]] = {}
+    for column, tie in enumerate(problem.unknowns.parameters):
+        if (path := tie.paths[0]).name in _DIRECTIONS and errors[column]:
+            sites.setdefault(path.tables, {})[column] = path
+    every = {column: path for site in sites.values() for column, path in site.items()}
+    parts = [part for part in problem.parts if not part.is_reflectivity]
+    for ties in [*sites.values(), *([every] if len(sites) > 1 else [])] if parts else []:
+        images, columns = [values], list(ties)
+        turns = np.array(
+            [0.0 if path.component is not None else math.tau for path in ties.values()]
+        )
+        for signs in itertools.product((1, -1), repeat=3):
+            image = _mirrored(ties, values, signs)
+            steps = abs(image - np.array(images))[:, columns]
+            if (np.minimum(steps, abs(turns - steps)) > 3 * errors[columns]).any(axis=1).all():
+                images.append(image)
+        table = np.array(images)
+        costs = costs_of(np.hstack([part.residuals(part.curves(table, True)) for part in parts]))
+        if (alike := table[1:][(costs - costs[0])[1:] < 4 * inflation]).size:
+            names = " and ".join(problem.unknowns.parameters[column].name for column in columns)
+            shown = [
+                ", ".join(
+                    f"{math.degrees(x):.3g}°" if turn else f"{x:.3g}"
+                    for x, turn in zip(row[columns], turns, strict=True)
+                )
+                for row in (values, *alike)
+            ]
+            if len(columns) > 1:
+                shown = [f"({text})" for text in shown]
+            warn(
+                f"The data cannot tell a direction from its mirror image: for {names}, "
+                f"{' and '.join(shown[1:])} would fit as well as {shown[0]}. Only a scan with "
+                "another polarisation, or with the sample turned, can decide."
+            )
+
+
+def _warn_of_definitions(unknowns: Unknowns, point: RealArray) -> None:
+    """Warn if the best fit presses a defined parameter against the end of its range."""
+    nudged = np.clip(point + _AT_BOUND * np.vstack([np.eye(point.size), -np.eye(point.size)]), 0, 1)
+    if not unknowns.is_allowed(nudged).all():
+        warn(
+            "A defined parameter ended at the end of its range, such as a thickness of 0. The "
+            "errors are then one-sided at best. Check the definitions and the bounds."
+        )
+
+
 def warn_of_posterior(posterior: Posterior, problem: Problem) -> None:
     """Warn of everything that makes the fitted values or their errors doubtful."""
     unknowns, best = problem.unknowns, posterior.points[0]
     sigmas = np.sqrt(posterior.covariances[0].diagonal())
     _warn_of_chi2(posterior, problem)
+    _warn_of_definitions(unknowns, best)
     if len(posterior.points) > 1:
         _warn_of_other_minima(posterior, unknowns, sigmas)
     if (is_loose := sigmas > _UNDETERMINED).any():

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from grazer._base import quantity as q
-from grazer._base.arrays import variable
+from grazer._base.arrays import RealArray, variable
 from grazer._base.messages import collecting, warn
 from grazer._base.progress import Progress, progress_bar
 from grazer.beam_path.path import STACK_ALONE, Elements, StackOrPath, joined, line_of
@@ -19,8 +19,9 @@ from grazer.fitting.measurement import Measurement
 from grazer.fitting.problem import Problem
 from grazer.fitting.result import Fit
 from grazer.fitting.search import Fitter
-from grazer.fitting.uncertainty import posterior_of
+from grazer.fitting.uncertainty import Posterior, posterior_of
 from grazer.fitting.unknowns import Unknowns
+from grazer.numerics.least_squares import jacobians
 from grazer.sample import assumptions
 from grazer.sample.stack import Stack
 from grazer.spectra.path_response import PathResponse
@@ -49,6 +50,13 @@ def _assumptions(stack: Stack, elements: Elements, problem: Problem, model: str)
     found.append(
         "The errors assume that the model is right, and that all fixed parameters are exact."
     )
+    if len(problem.unknowns.priors):
+        found.append("The priors count as further measurements, in χ² and in the errors.")
+    if names := problem.unknowns.per_scan:
+        found.append(
+            f"The scans have their own samples, by {'; '.join(names)}. Unless a scan is named, the "
+            "fitted stack and its predictions take each such value from the first scan that has it."
+        )
     for part in problem.parts:
         found += str(part.scan.attrs.get("assumptions", "")).splitlines()
         if not part.is_reflectivity:
@@ -61,6 +69,17 @@ def _assumptions(stack: Stack, elements: Elements, problem: Problem, model: str)
     return list(dict.fromkeys(found))
 
 
+def _errors(posterior: Posterior, unknowns: Unknowns) -> RealArray:
+    """Return the error of every varied and defined parameter in SI, by linear propagation."""
+    points, count = posterior.points, len(unknowns.names)
+    values = unknowns.values(points)
+    slopes = jacobians(unknowns.values, points, values, 1e-7)
+    own = np.einsum("kpc,kpq,kqc->kc", slopes, posterior.covariances, slopes)
+    errors = np.sqrt(posterior.weights @ (own + (values - values[0]) ** 2))
+    errors[:count] = np.sqrt(posterior.covariance.diagonal()) * unknowns.slopes(points[0])
+    return np.asarray(errors)
+
+
 def _result(fitter: Fitter, model: str, is_complete: bool) -> Fit:
     """Return the search's best minima as a `Fit`, and give its warnings."""
     problem, unknowns = fitter.problem, fitter.problem.unknowns
@@ -68,10 +87,13 @@ def _result(fitter: Fitter, model: str, is_complete: bool) -> Fit:
         posterior = posterior_of(fitter)
     point, names = posterior.points[0], unknowns.names
     sigmas, values = np.sqrt(posterior.covariance.diagonal()), unknowns.values(posterior.points)
+    errors, count = _errors(posterior, unknowns), len(names)
+    derived = [tie.name for tie in unknowns.defined]
     with collecting() as warnings:
         if not is_complete:
             warn("The fit was interrupted. This is the best so far, and may not be a minimum.")
         diagnostics.warn_of_posterior(posterior, problem)
+        diagnostics.warn_of_mirror_images(problem, values[0], errors, posterior.inflation)
         curves = problem.curves(point[None], model == "profile")
         for part, curve in zip(problem.parts, curves, strict=True):
             diagnostics.warn_of_detector(part)
@@ -82,7 +104,7 @@ def _result(fitter: Fitter, model: str, is_complete: bool) -> Fit:
     for warning in warnings:
         warn(warning)
     minima = {
-        "value": variable(values, "SI", "value", ("minimum", "parameter")),
+        "value": variable(values[:, :count], "SI", "value", ("minimum", "parameter")),
         "reduced_chi2": variable(posterior.reduced_chi2, "1", "reduced χ²", "minimum"),
         "weight": variable(
             posterior.weights, "1", "weight of this minimum in the errors", "minimum"
@@ -90,8 +112,8 @@ def _result(fitter: Fitter, model: str, is_complete: bool) -> Fit:
     }
     return Fit(
         stack,
-        dict(zip(names, values[0].tolist(), strict=True)),
-        dict(zip(names, (sigmas * unknowns.slopes(point)).tolist(), strict=True)),
+        dict(zip(names, values[0, :count].tolist(), strict=True)),
+        dict(zip(names, errors[:count].tolist(), strict=True)),
         float(posterior.reduced_chi2[0]),
         xr.DataArray(
             posterior.covariance / np.outer(sigmas, sigmas),
@@ -108,6 +130,9 @@ def _result(fitter: Fitter, model: str, is_complete: bool) -> Fit:
         unknowns,
         posterior,
         path=() if elements == STACK_ALONE else tuple(joined(stack, elements)),
+        derived=dict(zip(derived, values[0, count:].tolist(), strict=True)),
+        derived_errors=dict(zip(derived, errors[count:].tolist(), strict=True)),
+        stacks=tuple(part.unknowns.stack(values[0]) for part in problem.parts),
     )
 
 
@@ -116,6 +141,8 @@ def fit(
     scans: xr.Dataset | Measurement | Sequence[xr.Dataset | Measurement],
     *,
     vary: Mapping[str, Any],
+    define: Mapping[str, str | float] | None = None,
+    priors: Mapping[str, Any] | None = None,
     roughness: str = "profile",
     seed: int = 0,
     effort: int = 1,
@@ -144,6 +171,16 @@ def fit(
         `Measurement`, such as "scale", or "scans[1].resolution" if there are several scans. To tie
         parameters together, join their names with commas, or use a slice such as
         "layers[0:40:2].thickness".
+
+        A key of the sample after "scans[1]." holds for that scan alone. A word of your own, such as
+        "period", is a parameter that only the definitions use.
+    define : mapping, optional
+        Parameters that follow from others, each with its arithmetic as text, such as
+        {"layers[1].thickness": "period - layers[0].thickness"}. Numbers may have units. There are
+        + - * / ^, brackets, pi, and the functions sqrt, exp, log, abs, sin, cos, tan, asin, acos
+        and atan. A definition of a word of your own is reported with its error.
+    priors : mapping, optional
+        What you know of a varied or defined parameter, as the (mean, σ) of a Gaussian.
     roughness : {"profile", "nevot-croce"}
         The model of rough interfaces, for the whole fit. "profile" is the graded profile that all
         of grazer's fields and spectra use. Névot-Croce factors are faster, and are what other
@@ -176,7 +213,7 @@ def fit(
     model = q.choice(roughness, "roughness", tuple(_MODELS))
     seed, effort = q.integer(seed, "seed", 0, 2**62), q.integer(effort, "effort", 1, 100)
     with collecting():  # the fitted sample has its own warnings
-        problem = Problem(Unknowns(stack, measurements, vary))
+        problem = Problem(Unknowns(stack, measurements, vary, define, priors))
         if problem.size <= len(vary):
             raise InputError(
                 f"{problem.size} points cannot determine {len(vary)} parameters. Vary fewer."

@@ -11,6 +11,7 @@ from grazer.fitting.spectroscopy import ANGLE_KEYS, TimeSpectrumModel
 from grazer.fitting.unknowns import Unknowns
 
 _REMEMBERED = 300  # curves of a slow model: more than one batch of a search
+_WALL = 100.0  # residuals double where a defined parameter is a hundredth of its spread too far
 _PROBES = 3  # random samples, beside two corners of the bounds, that must have a draft spectrum
 
 
@@ -85,7 +86,7 @@ class Problem:
         self._shared = [_SharedModel(group, self.parts, unknowns) for group in groups.values()]
         self.is_fast = all(part.is_reflectivity for part in self.parts)  # microseconds a curve
         self.is_batched = all(shared.model.is_batched for shared in self._shared)
-        self.size = sum(part.signal.size for part in self.parts)
+        self.size = sum(part.signal.size for part in self.parts) + len(unknowns.priors)
 
     @property
     def fineness(self) -> float:
@@ -116,26 +117,48 @@ class Problem:
     def _quick(self, points: RealArray) -> Iterator[tuple[Comparison, RealArray]]:
         return zip(self.parts, self._curves(points, is_profile=False, is_draft=True), strict=True)
 
+    def _joined(self, points: RealArray, residuals: list[RealArray]) -> RealArray:
+        """Return the measurements' residuals side by side, followed by those of the priors.
+
+        All grow steeply where a defined parameter leaves its range, which turns a search back.
+        """
+        unknowns = self.unknowns
+        if len(unknowns.priors):
+            residuals.append(unknowns.prior_residuals(unknowns.values(points)))
+        joined = np.hstack(residuals)
+        return (
+            joined * (1 + _WALL * unknowns.excess(points)[:, None]) if unknowns.defined else joined
+        )
+
     def residuals(self, points: RealArray, is_profile: bool) -> RealArray:
         pairs = zip(self.parts, self.curves(points, is_profile), strict=True)
-        return np.hstack([part.residuals(curves) for part, curves in pairs])
+        return self._joined(points, [part.residuals(curves) for part, curves in pairs])
 
     def expected(self, points: RealArray, is_profile: bool) -> RealArray:
-        """Return the curves of all measurements side by side, in counts or in error bars."""
+        """Return the curves of all measurements side by side, in counts or in error bars.
+
+        A prior counts as one more point, with a Gaussian error.
+        """
+        of_priors = self.unknowns.prior_residuals(self.unknowns.values(points))
         pairs = zip(self.parts, self.curves(points, is_profile), strict=True)
-        return np.hstack([part.expected(curves) for part, curves in pairs])
+        return np.hstack([*(part.expected(curves) for part, curves in pairs), of_priors])
 
     def at_each_point(self, values: list[float]) -> RealArray:
-        """Return one value of each measurement, repeated for each of its points."""
-        return np.repeat(values, [part.signal.size for part in self.parts])
+        """Return one value of each measurement, repeated for each of its points. Priors get 0."""
+        sizes = [part.signal.size for part in self.parts]
+        return np.repeat([*values, 0], [*sizes, len(self.unknowns.priors)])
 
     def quick_residuals(self, points: RealArray) -> RealArray:
         """Return the residuals of the quick models."""
-        return np.hstack([part.residuals(curves) for part, curves in self._quick(points)])
+        return self._joined(
+            points, [part.residuals(curves) for part, curves in self._quick(points)]
+        )
 
     def soft_residuals(self, points: RealArray) -> RealArray:
         """Return the residuals of the first, wide search, with the quick models."""
-        return np.hstack([part.soft_residuals(curves) for part, curves in self._quick(points)])
+        return self._joined(
+            points, [part.soft_residuals(curves) for part, curves in self._quick(points)]
+        )
 
     def with_matched_scales(self, points: RealArray) -> RealArray:
         """Return the points with each varied scale of spectra set to give the measured area.
@@ -151,4 +174,4 @@ class Problem:
                 modelled[:, part.scale_column] += (curves - background) @ weights
         is_set = modelled > 1e-100 * measured
         values[is_set] *= measured[is_set] / modelled[is_set]
-        return np.where(is_set, self.unknowns.points(values), points)
+        return np.where(is_set[:, : points.shape[1]], self.unknowns.points(values), points)

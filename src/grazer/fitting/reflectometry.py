@@ -65,7 +65,7 @@ class _Tables:
     def __init__(self, unknowns: Unknowns, energy: float) -> None:
         self._unknowns, self._energy, size = unknowns, energy, len(unknowns.names)
         self._origin = unknowns.values(np.full(size, 0.5))
-        probes = unknowns.values(np.random.default_rng(0).random((2, size)))
+        probes = unknowns.values(np.random.default_rng(0).random((3, size)))
         tables = np.array([self._whole(values) for values in (self._origin, *probes)])
         count = tables.shape[2]
         self._kept, self.repeat = np.arange(count), Repeat(1, 0, 1)
@@ -75,11 +75,12 @@ class _Tables:
             self.repeat = Repeat(first + 1, layers, times)  # medium 0 is the vacuum
         self._centre = tables[0][:, self._kept]
         # The table is linear in most keys, and the fit then needs to build no stacks.
-        self._slopes = np.zeros((size, *self._centre.shape))
+        self._slopes = np.zeros((self._origin.size, *self._centre.shape))
         for column in unknowns.of_sample:
-            moved = unknowns.values(0.5 + 0.4 * (np.arange(size) == column))
+            moved = self._origin.copy()
+            moved[column] = probes[abs(probes - moved)[:, column].argmax(), column]
             change = self._whole(moved)[:, self._kept] - self._centre
-            self._slopes[column] = change / (moved - self._origin)[column]
+            self._slopes[column] = change / ((moved - self._origin)[column] or 1)
         allowed = 1e-10 * abs(self._centre).max(axis=1, keepdims=True)
         self._is_linear = (abs(tables[1:, :, self._kept] - self._linear(probes)) <= allowed).all()
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from grazer._base import quantity as q
-from grazer._base.arrays import variable
+from grazer._base.arrays import RealArray, variable
 from grazer._base.display import with_error
 from grazer._base.progress import Progress
 from grazer.beam_path.foil import Foil
@@ -43,6 +43,10 @@ class Fit:
     values, errors : dict
         The best value and the 1σ error of each varied parameter, in SI units. The errors take the
         other `minima` into account.
+    derived, derived_errors : dict
+        The same for each defined parameter, and for the `period` of a multilayer.
+    stacks : tuple of Stack
+        The sample of each scan. They differ where a scan has values of its own.
     reduced_chi2 : float
         χ² per degree of freedom. For counts, it is the Poisson deviance divided by the mean
         deviance that noise alone would give. A correct model then gives about 1 at any level of
@@ -87,12 +91,19 @@ class Fit:
     _unknowns: Unknowns = field(compare=False)
     _posterior: Posterior = field(compare=False)
     path: tuple[Stack | Foil | Polarizer, ...] = ()
+    derived: dict[str, float] = field(default_factory=dict)
+    derived_errors: dict[str, float] = field(default_factory=dict)
+    stacks: tuple[Stack, ...] = ()
 
     def __repr__(self) -> str:
         rows = [f"  {name} = {text}" for name, text in value_texts(self).items()]
         return "\n".join([f"<Fit with a reduced χ² of {self.reduced_chi2:.4g}", *rows]) + ">"
 
-    def samples(self, count: int = 64, seed: int = 0) -> list[Any]:
+    def _of_scan(self, scan: int | None) -> Unknowns:
+        last = len(self.curves) - 1
+        return self._unknowns.of_scan(None if scan is None else q.integer(scan, "scan", 0, last))
+
+    def samples(self, count: int = 64, seed: int = 0, *, scan: int | None = None) -> list[Any]:
         """Draw random stacks that agree with the data, to propagate the fit's uncertainty.
 
         Parameters
@@ -101,6 +112,8 @@ class Fit:
             The number of stacks to draw.
         seed : int
             The random seed. The same seed gives the same stacks.
+        scan : int
+            The number of the scan whose sample is drawn, where scans have values of their own.
 
         Returns
         -------
@@ -119,7 +132,7 @@ class Fit:
         points = self._posterior.samples(
             q.integer(count, "count", 1, 10_000), q.integer(seed, "seed", 0, 2**62)
         )
-        drawn = [self._unknowns.sample(values) for values in self._unknowns.values(points)]
+        drawn = map(self._of_scan(scan).sample, self._unknowns.values(points))
         return [tuple(joined(stack, elements)) if self.path else stack for stack, elements in drawn]
 
     def predict(
@@ -136,6 +149,7 @@ class Fit:
         damping: bool | None = None,
         samples: int = SAMPLES,
         progress: Progress = None,
+        scan: int | None = None,
     ) -> xr.Dataset:
         """Predict what the fitted sample gives in an experiment, with the errors of the fit.
 
@@ -167,6 +181,8 @@ class Fit:
         progress : bool, or function of (done, total)
             Whether to show a progress bar, or your own function to call. By default, a bar appears
             after two seconds.
+        scan : int
+            The number of the scan whose sample is meant, where scans have values of their own.
 
         Returns
         -------
@@ -187,17 +203,18 @@ class Fit:
         >>> round(found.predict(beam, samples=8).enhancement_intensity.item(), 1)
         2.4
         """
-        stack, elements = split_path(self.path or self.stack)
+        best = np.array([*self.values.values(), *self.derived.values()])
+        stack, elements = self._of_scan(scan).sample(best)
         if None in elements:  # the geometry is checked once the beam is on its named angle
             setup = Setup(
                 stack, as_beam(beam), None if pulse is None else as_pulse(pulse), elements
             )
         else:
-            setup = checked_setup(self.path, beam, pulse)
+            setup = checked_setup(joined(stack, elements), beam, pulse)
         settings = Settings(
             layer, None, sublevels, damping, **checked_detection(detection, detector)
         )
-        drawn = self.samples(q.integer(samples, "samples", 8, 10_000))
+        drawn = self.samples(q.integer(samples, "samples", 8, 10_000), scan=scan)
         table = predicted(setup, drawn, with_fitted_drive(self, settings), angle, figures, progress)
         lookup.warn_of_unused_detection(settings, [name for name in RESULTS if name in table])
         return table
@@ -228,8 +245,11 @@ class Fit:
             "reduced_chi2": variable(self.reduced_chi2, "1", "χ² per degree of freedom"),
             "profile_difference": variable(self.profile_difference, "1", "in error bars"),
         }
+        if self.derived:
+            for name, table in (("value", self.derived), ("error", self.derived_errors)):
+                own[f"derived_{name}"] = variable(list(table.values()), "SI", name, "derived")
         parts = [
-            xr.Dataset(own),
+            xr.Dataset(own, {"derived": list(self.derived)} if self.derived else None),
             self.minima.rename({name: f"minimum_{name}" for name in self.minima}),
         ]
         for number, curve in enumerate(self.curves):
@@ -263,9 +283,9 @@ def fitted_line(found: Fit) -> Transition:
     return line_of(*split_path(found.path or found.stack), None)
 
 
-def _in_line_units(found: Fit, name: str) -> str:
+def _in_line_units(found: Fit, pair: RealArray) -> str:
     """Return the unit of a value in natural widths, and what a spectroscopist would quote."""
-    line, pair = fitted_line(found), np.array([found.values[name], found.errors[name]])
+    line = fitted_line(found)
     if is_nuclear(line):
         (value, error), unit = doppler_velocity(pair, line) / mm, "mm/s"
     else:
@@ -275,19 +295,20 @@ def _in_line_units(found: Fit, name: str) -> str:
 
 def value_texts(found: Fit, units: Mapping[str, str] | None = None) -> dict[str, str]:
     """Return each fitted value with its error as text, in these units where they are given."""
-    texts = {}
-    for parameter in found._unknowns.chosen:
+    texts, values, errors = {}, found.values | found.derived, found.errors | found.derived_errors
+    for parameter in found._unknowns.parameters:
         name, dimension = parameter.name, parameter.allowed.dimension
         unit = (units or {}).get(name, "")
-        texts[name] = with_error(found.values[name], found.errors[name], dimension, unit)
+        texts[name] = with_error(values[name], errors[name], dimension, unit)
         if parameter.key.is_in_widths:
-            texts[name] += _in_line_units(found, name)
+            texts[name] += _in_line_units(found, np.array([values[name], errors[name]]))
     return texts
 
 
 def rival_stacks(found: Fit) -> list[Stack]:
     """Return the samples of the other minima that fit about as well as the best."""
-    return [found._unknowns.stack(values) for values in found.minima.value.values[1:]]
+    unknowns = found._unknowns
+    return [unknowns.stack(values) for values in unknowns.values(found._posterior.points[1:])]
 
 
 def dimensions_of(found: Fit) -> dict[str, str]:

@@ -221,7 +221,7 @@ def dimension_in(
                 found = of(base, NUMBER)
             else:
                 size = exponent[0].evaluated(lambda leaf: leaf.value) if exponent else 0.5
-                own = of(
+                own = of(base) or of(
                     base, None if wanted is None or not size else NUMBER.times(wanted, 1 / size)
                 )
                 found = None if own is None else NUMBER.times(own, size)
