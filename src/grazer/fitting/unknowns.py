@@ -236,7 +236,7 @@ class Unknowns:
         return self.sample(values)[0]
 
     def columns_of(self, scan: int) -> dict[str, int]:
-        """Return the column among the values of each varied or defined key of this scan's instrument."""
+        """Return the column of each key of this scan's instrument that is varied or defined."""
         return {
             path.name: column
             for column, tie in enumerate(self.parameters)
