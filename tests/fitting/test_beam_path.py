@@ -230,7 +230,7 @@ PLACES = {"time": DELAYS[::8], "velocity": SPEEDS, "angle": np.linspace(1, 9, 9)
         (THIN_FOIL, "velocity", {"detector": APD}, "scale", 'unless.*velocity="scan"'),
         (THIN_FOIL, "angle", {}, "scale", "needs a stack"),
         (KICKED, "velocity", {"source": "SMS 3"}, "scale", "continuous light"),
-        (REFERENCE, "time", {}, "scale", "Give the foil that velocity"),
+        (REFERENCE, "time", {}, "scale", "Give the scan that velocity"),
         (REFERENCE, "velocity", {}, "scale", "detector with a window"),
         (REFERENCE, "velocity", {"detector": APD}, "source", "velocity of a drive"),
         ([PLAIN_CAVITY, THIN_FOIL], "time", {}, "scale", "Give the angle"),

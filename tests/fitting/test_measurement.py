@@ -257,4 +257,7 @@ def test_an_incomplete_footprint_is_refused(keys, words):
 
 def test_every_key_has_a_known_value_here():
     tested = {"scan", "within", "relative_error"}.union(*(keys for _, keys, _ in CASES))
+    # These have theirs in test_spectroscopy.py.
+    tested |= {"quantity", "thickness_spread", "velocity", "velocities"}
+    tested |= {"counting_time", "prompt_photons"}
     assert tested == set(inspect.signature(gz.Measurement).parameters)

@@ -34,11 +34,13 @@ class Arrivals:
         self._photons = histogram.at(self.times) * self._lengths
         self._is_open = (self.times > start) & (self.times < stop)
 
-    def live_shares(self, factors: RealArray, prompt: RealArray, background: float) -> RealArray:
+    def live_shares(
+        self, factors: RealArray, prompt: RealArray, background: RealArray | float
+    ) -> RealArray:
         """Return the share of the time in which the detector is ready, at [row, step].
 
         It would count each row's photons times its factor, its `prompt` photons, and the
-        `background` per lifetime.
+        `background` per lifetime, which may be a column with a value for each row.
         """
         photons = np.ascontiguousarray(
             factors[:, None] * self._photons + background * self._lengths
@@ -60,6 +62,21 @@ class Arrivals:
     def mean_over_time(self, values: RealArray) -> RealArray:
         """Return the mean of values[row, step] over the window."""
         return np.asarray(np.average(values, axis=1, weights=self._lengths * self._is_open))
+
+    def means_in_bins(
+        self, values: RealArray, starts: RealArray, stops: RealArray
+    ) -> tuple[RealArray, RealArray]:
+        """Return the means [row, bin] of values[row, step], over the photons and over time.
+
+        A bin with no width takes the value at its time.
+        """
+        if not (stops > starts).all():  # the first step is the prompt pulse's
+            at_times = np.array([np.interp(starts, self.times[1:], row[1:]) for row in values])
+            return at_times, at_times
+        overlaps = np.diff(np.clip(self._edges[:, None], starts, stops), axis=0)
+        rates = self._photons / self._lengths + 1e-100
+        of_photons = (values * rates) @ overlaps / (rates @ overlaps)
+        return of_photons, values @ overlaps / overlaps.sum(axis=0)
 
     @property
     def pile_up(self) -> RealArray:

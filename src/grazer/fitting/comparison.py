@@ -6,16 +6,25 @@ import numpy as np
 import xarray as xr
 
 from grazer._base.arrays import IndexArray, RealArray, variable
-from grazer._base.inputs import keys_of
+from grazer._base.inputs import fields_of, keys_of, set_fields
+from grazer.detection.detector import Detector
 from grazer.fitting.deviance import FEWEST_COUNTS, deviance_residuals
-from grazer.fitting.measurement import Measurement, Quantity, axis_of, quantity_of, used_points
+from grazer.fitting.measurement import (
+    Measurement,
+    Quantity,
+    bin_width,
+    in_words,
+    quantity_of,
+    used_points,
+)
 from grazer.fitting.reflectometry import AngleModel
 from grazer.fitting.spectroscopy import (
     ANGLE_KEYS,
-    DriveSpectrumModel,
     EnergySpectrumModel,
     SpectrumModel,
     TimeSpectrumModel,
+    WindowModel,
+    YieldModel,
 )
 from grazer.fitting.unknowns import Unknowns
 from grazer.sample.detuning import in_widths
@@ -25,7 +34,11 @@ _MODELS: dict[Quantity, type[AngleModel | SpectrumModel]] = {
     Quantity.REFLECTIVITY: AngleModel,
     Quantity.ENERGY_SPECTRUM: EnergySpectrumModel,
     Quantity.TIME_SPECTRUM: TimeSpectrumModel,
-    Quantity.DRIVE_SPECTRUM: DriveSpectrumModel,
+    Quantity.DRIVE_MAP: TimeSpectrumModel,
+    Quantity.DRIVE_SPECTRUM: WindowModel,
+    Quantity.NUCLEAR_REFLECTIVITY: WindowModel,
+    Quantity.YIELD_CURVE: YieldModel,
+    Quantity.YIELD_SPECTRUM: YieldModel,
 }
 # In a search, no point is taken as better than this share of the signal's range or of its own
 # value. The few best points would otherwise wall the minima in.
@@ -50,8 +63,26 @@ def _telling_points(levels: RealArray, count: int) -> tuple[IndexArray, RealArra
     return kept, times / chances[kept]
 
 
+def _as_reported(measurement: Measurement) -> Measurement:
+    """Return the measurement from which a fit takes its warnings and its assumptions.
+
+    A dead time that is modelled needs no warning. The assumptions of a beam path are found at one
+    angle, which for a scan against angle is its steepest.
+    """
+    reported, scan = copy.copy(measurement), used_points(measurement)
+    if measurement.counting_time and measurement.detector:
+        keys = fields_of(measurement.detector) | {"dead_time": 0.0}
+        set_fields(reported, detector=Detector(**keys))
+    if "angle" in scan.dims:
+        set_fields(reported, angle=float(scan.angle.values[-1]))
+    return reported
+
+
 class Comparison:
-    """The measurement of this number against its model. Curves are arrays [sample, point]."""
+    """The measurement of this number against its model. Curves are arrays [sample, point].
+
+    The points of a map run through all times of each velocity.
+    """
 
     def __init__(self, measurement: Measurement, number: int, unknowns: Unknowns) -> None:
         self.measurement, self.scan = measurement, used_points(measurement)
@@ -60,19 +91,45 @@ class Comparison:
         self.unknowns = unknowns.of_scan(number)
         self.model = _MODELS[quantity](measurement, self.unknowns)
         self._columns, self._fixed = unknowns.columns_of(number), self._instrument_as_given()
+        self._is_averaged = not self.is_reflectivity and bool(
+            "angle" in self.scan.dims
+            or bin_width(self.scan, "velocity")
+            or measurement.velocities
+            or measurement.thickness_spread
+            or "thickness_spread" in self._columns
+        )
         self.scale_column = self._columns.get("scale")
         self._weights: RealArray | float = 1.0  # on the residuals of a thinned scan
-        self.signal = self.scan.signal.values
-        self.error = np.hypot(self.scan.error.values, measurement.relative_error * self.signal)
+        self.signal, stated = self.scan.signal.values.ravel(), self.scan.error.values.ravel()
+        self.error = np.hypot(stated, measurement.relative_error * self.signal)
         self.is_counted = "counts" in self.scan
         self.is_estimated = self.scan.attrs.get("errors") == "estimated"
         if self.is_counted:
-            self.counts, self._exposure = self.scan.counts.values, self.scan.exposure.values
+            self.counts = self.scan.counts.values.ravel()
+            self._exposure = self.scan.exposure.values.ravel()
         soft_error = np.hypot(
             self.error, _SOFT_ERROR * np.minimum(abs(self.signal), np.ptp(self.signal))
         )
         self._soft_weights = np.hypot(self.signal, self.error) / soft_error
         self._compressed_signal = np.arcsinh(self.signal / self.error)
+        self._add_assumptions()
+        self.measurement = _as_reported(measurement)
+        if isinstance(self.model, WindowModel):  # a `Problem` prepares those that scans can share
+            count = len(unknowns.names)
+            values = unknowns.values(np.repeat([[0.0], [0.5], [1.0]], count, axis=1))
+            self.model.prepare_drafts(values, self.instrument(values))
+
+    def _add_assumptions(self) -> None:
+        """Add what the model rests on to the scan's own assumptions."""
+        assumed = self.model.assumptions if isinstance(self.model, SpectrumModel) else []
+        if self.measurement.thickness_spread or "thickness_spread" in self._columns:
+            assumed.append(
+                "Over the footprint, all thicknesses change by one factor with a Gaussian spread. "
+                "The parts add as intensities, and have the same roughness."
+            )
+        if assumed:
+            own = str(self.scan.attrs.get("assumptions", "")).splitlines()
+            self.scan = self.scan.assign_attrs(assumptions="\n".join([*own, *assumed]))
 
     def _instrument_as_given(self) -> dict[str, float]:
         """Return each numeric key of the measurement, in SI or in natural widths."""
@@ -114,7 +171,12 @@ class Comparison:
     def instrument(self, values: RealArray) -> dict[str, RealArray]:
         """Return each numeric key as a column, for the values [sample, parameter] in SI."""
         instrument = {name: np.full((len(values), 1), value) for name, value in self._fixed.items()}
-        return instrument | {name: values[:, [column]] for name, column in self._columns.items()}
+        instrument |= {name: values[:, [column]] for name, column in self._columns.items()}
+        if "counting_time" in instrument:  # the losses to a dead time are not linear in these
+            instrument |= {f"own_{name}": instrument[name] for name in LINEAR_KEYS}
+        if self._is_averaged:  # a remembered curve must not stand for a finer one
+            instrument["fineness"] = np.full((len(values), 1), self.model.fineness)
+        return instrument
 
     def curves(self, values: RealArray, is_exact: bool) -> RealArray:
         """Return scale × model + background. A `Problem` shares this work between its scans."""
@@ -162,7 +224,7 @@ class Comparison:
 
 def fitted_curve(part: Comparison, model: RealArray) -> xr.Dataset:
     """Return one scan with its fitted model and its residuals."""
-    kind = axis_of(part.measurement)
+    dims, shape = tuple(map(str, part.scan.signal.dims)), part.scan.signal.shape
     columns = {
         "signal": (part.signal, "measured"),
         "error": (part.error, "its error"),
@@ -170,10 +232,12 @@ def fitted_curve(part: Comparison, model: RealArray) -> xr.Dataset:
         "residual": (-part.residuals(model), "residual: measured − fitted, in error bars"),
     }
     variables = {
-        name: variable(values, "1", meaning, kind) for name, (values, meaning) in columns.items()
+        name: variable(values.reshape(shape), "1", meaning, dims)
+        for name, (values, meaning) in columns.items()
     }
     kept = ("source", "photon_energy", "axis")
     about = {key: value for key, value in part.scan.attrs.items() if key in kept}
+    about["quantity"] = in_words(part.measurement, part.unknowns.elements)
     if part.is_counted and np.allclose(part.signal, part.counts):
         about["is_raw_counts"] = 1
-    return xr.Dataset(variables, {kind: part.scan[kind].variable}, about)
+    return xr.Dataset(variables, {name: part.scan[name].variable for name in dims}, about)

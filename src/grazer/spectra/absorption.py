@@ -1,5 +1,6 @@
 """What the line absorbs, and so its fluorescence and its conversion electrons."""
 
+import functools
 import math
 
 import numpy as np
@@ -26,6 +27,7 @@ from grazer.spectra.energy_spectrum import checked_detunings, over_rows
 from grazer.spectra.illumination import Illumination
 from grazer.spectra.labels import detuning_coordinates
 from grazer.spectra.power_budget import SHARES, power_budget
+from grazer.spectra.source_line import SourceLine
 
 _POINTS_AT_ONCE = 1_000_000  # angles times detunings, which bounds the memory
 # In natural widths. The wings fall as 1/Δ², so this leaves out under a thousandth even of a
@@ -51,6 +53,33 @@ def _shares(
         return np.maximum(np.concatenate([budget for _, budget in budgets], axis=1), 0), 0.0
     whole_beam = np.sum([rule.shares[part] @ budget for part, budget in budgets], axis=0)
     return np.maximum(whole_beam[:, None], 0), rule.error
+
+
+def resonant_absorption(illumination: Illumination, detunings: RealArray) -> RealArray:
+    """Return the share of the power that the line absorbs, at [row, detuning]."""
+    is_dispersive = not is_nuclear(illumination.line)
+    return np.asarray(_shares(illumination, detunings, is_dispersive)[0][-1])
+
+
+def absorbed_band(illumination: Illumination) -> RealArray:
+    """Return the band of a flat spectrum that a nuclear line absorbs, in natural widths."""
+    absorbed = functools.partial(resonant_absorption, illumination)
+    return integral(absorbed, first_panels(illumination.poles), illumination.tol)
+
+
+def absorbed_of_source(
+    illumination: Illumination, source: SourceLine, detuning: float
+) -> RealArray:
+    """Return the share of a source's photons that the line absorbs, at this one detuning."""
+    absorbed = functools.partial(resonant_absorption, illumination)
+    if not source.width:
+        return source.average(absorbed, illumination.poles.real, np.array([detuning]))[:, 0]
+    edges = np.append(first_panels(illumination.poles), detuning + source.width * _PULSE_EDGES)
+    return integral(
+        lambda detunings: absorbed(detunings) * source.density(detunings - detuning),
+        panels.between(np.unique(edges)),
+        illumination.tol,
+    )
 
 
 def absorbed_with_recoil(illumination: Illumination, spectral_photons: float) -> RealArray:
@@ -87,8 +116,7 @@ def absorbed_photons(illumination: Illumination, pulse: AnyPulse) -> RealArray:
     def absorbed_per_width(detunings: RealArray) -> RealArray:
         if (new := np.setdiff1d(detunings, list(known))).size:
             density = [drive.waveform.spectral_density(x * gamma) for x in new - carrier]
-            shares, _ = _shares(illumination, new, is_dispersive=not is_nuclear(line))
-            absorbed = shares[-1] * density * gamma / math.tau
+            absorbed = resonant_absorption(illumination, new) * density * gamma / math.tau
             known.update(zip(new.tolist(), absorbed.T, strict=True))
         return np.column_stack([known[x] for x in detunings.tolist()])
 
