@@ -97,6 +97,6 @@ def bin_rule(
         return np.zeros(1), np.ones(1)
     needed = fineness * (fewest + _NODES_PER_RADIAN * frequency * width / 2)
     count = min(math.ceil(needed), _MOST_NODES)
-    parts = math.ceil(count / (4 * panels.ORDER))  # rules of higher orders take long to compute
+    parts = math.ceil(count / panels.ORDER)
     offsets, weights = panels.gauss_panels(-width / 2, width / 2, parts, math.ceil(count / parts))
     return offsets, weights / width
