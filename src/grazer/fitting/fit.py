@@ -14,10 +14,12 @@ from grazer._base.progress import Progress, progress_bar
 from grazer.beam_path.path import STACK_ALONE, Elements, StackOrPath, joined, line_of
 from grazer.errors import InputError
 from grazer.fitting import diagnostics
+from grazer.fitting.chain import PRIOR, chain_dataset, warn_of_chain, with_band
 from grazer.fitting.comparison import fitted_curve
 from grazer.fitting.measurement import Measurement
 from grazer.fitting.problem import Problem
 from grazer.fitting.result import Fit
+from grazer.fitting.sampler import Chain, Sampler
 from grazer.fitting.search import Fitter
 from grazer.fitting.uncertainty import Posterior, posterior_of
 from grazer.fitting.unknowns import Unknowns
@@ -27,6 +29,8 @@ from grazer.sample.stack import Stack
 from grazer.spectra.path_response import PathResponse
 
 _ROUGH_TOL = 1e-2  # of a response that is only asked for its assumptions
+_NO_MINIMUM = "The fit was interrupted. This is the best so far, and may not be a minimum."
+_NO_CHAIN = "The sampling was interrupted before it had a chain. The errors are the Gaussian ones."
 _MODELS = {
     "profile": "Rough interfaces are modelled as graded profiles, as in every field and spectrum.",
     "nevot-croce": "In scans against angle, rough interfaces are modelled by Névot-Croce factors.",
@@ -69,29 +73,43 @@ def _assumptions(stack: Stack, elements: Elements, problem: Problem, model: str)
     return list(dict.fromkeys(found))
 
 
-def _errors(posterior: Posterior, unknowns: Unknowns) -> RealArray:
-    """Return the error of every varied and defined parameter in SI, by linear propagation."""
+def _errors(posterior: Posterior, unknowns: Unknowns) -> tuple[RealArray, RealArray]:
+    """Return the error of every parameter in SI, and the correlations of the varied ones.
+
+    They are those of a chain's samples, or else follow from the Gaussians by linear propagation.
+    """
     points, count = posterior.points, len(unknowns.names)
+    if posterior.draws is not None:
+        drawn = unknowns.values(posterior.draws)
+        drawn -= drawn[0].copy()  # which leaves a constant no error from rounding
+        return drawn.std(axis=0, ddof=1), np.atleast_2d(np.corrcoef(drawn[:, :count].T))
     values = unknowns.values(points)
     slopes = jacobians(unknowns.values, points, values, 1e-7)
     own = np.einsum("kpc,kpq,kqc->kc", slopes, posterior.covariances, slopes)
     errors = np.sqrt(posterior.weights @ (own + (values - values[0]) ** 2))
-    errors[:count] = np.sqrt(posterior.covariance.diagonal()) * unknowns.slopes(points[0])
-    return np.asarray(errors)
+    sigmas = np.sqrt(posterior.covariance.diagonal())
+    errors[:count] = sigmas * unknowns.slopes(points[0])
+    return errors, posterior.covariance / np.outer(sigmas, sigmas)
 
 
-def _result(fitter: Fitter, model: str, is_complete: bool) -> Fit:
-    """Return the search's best minima as a `Fit`, and give its warnings."""
+def _result(fitter: Fitter, model: str, interruption: str = "", chain: Chain | None = None) -> Fit:
+    """Return the search's best minima as a `Fit`, and give its warnings.
+
+    `interruption` is the warning of a Ctrl-C that has left no chain.
+    """
     problem, unknowns = fitter.problem, fitter.problem.unknowns
     with collecting():
-        posterior = posterior_of(fitter)
+        posterior = chain.posterior if chain else posterior_of(fitter)
     point, names = posterior.points[0], unknowns.names
-    sigmas, values = np.sqrt(posterior.covariance.diagonal()), unknowns.values(posterior.points)
-    errors, count = _errors(posterior, unknowns), len(names)
+    values, samples = unknowns.values(posterior.points), None
+    (errors, correlations), count = _errors(posterior, unknowns), len(names)
     derived = [tie.name for tie in unknowns.defined]
     with collecting() as warnings:
-        if not is_complete:
-            warn("The fit was interrupted. This is the best so far, and may not be a minimum.")
+        if interruption:
+            warn(interruption)
+        if chain:
+            samples = chain_dataset(chain, unknowns)
+            warn_of_chain(chain, samples, unknowns, values[0])
         diagnostics.warn_of_posterior(posterior, problem)
         diagnostics.warn_of_mirror_images(problem, values[0], errors, posterior.inflation)
         curves = problem.curves(point[None], model == "profile")
@@ -103,6 +121,10 @@ def _result(fitter: Fitter, model: str, is_complete: bool) -> Fit:
         assumed = _assumptions(stack, elements, problem, model)
     for warning in warnings:
         warn(warning)
+    fitted = [fitted_curve(part, x[0]) for part, x in zip(problem.parts, curves, strict=True)]
+    if chain:
+        fitted = list(map(with_band, fitted, problem.parts, chain.bands))
+        assumed.append(PRIOR)
     minima = {
         "value": variable(values[:, :count], "SI", "value", ("minimum", "parameter")),
         "reduced_chi2": variable(posterior.reduced_chi2, "1", "reduced χ²", "minimum"),
@@ -115,25 +137,32 @@ def _result(fitter: Fitter, model: str, is_complete: bool) -> Fit:
         dict(zip(names, values[0, :count].tolist(), strict=True)),
         dict(zip(names, errors[:count].tolist(), strict=True)),
         float(posterior.reduced_chi2[0]),
-        xr.DataArray(
-            posterior.covariance / np.outer(sigmas, sigmas),
-            {"parameter": names, "other_parameter": names},
-        ),
+        xr.DataArray(correlations, {"parameter": names, "other_parameter": names}),
         xr.Dataset(minima, {"parameter": names}),
-        tuple(
-            fitted_curve(part, curve[0]) for part, curve in zip(problem.parts, curves, strict=True)
-        ),
+        tuple(fitted),
         difference,
         tuple(warnings),
         tuple(assumed),
-        is_complete,
+        chain.is_complete if chain else not interruption,
         unknowns,
         posterior,
         path=() if elements == STACK_ALONE else tuple(joined(stack, elements)),
         derived=dict(zip(derived, values[0, count:].tolist(), strict=True)),
         derived_errors=dict(zip(derived, errors[count:].tolist(), strict=True)),
         stacks=tuple(part.unknowns.stack(values[0]) for part in problem.parts),
+        chain=samples,
     )
+
+
+def _sampled(fitter: Fitter, model: str, seed: int, effort: int, progress: Progress) -> Fit:
+    """Return the fit with the samples of a Markov chain. Ctrl-C keeps the chain so far."""
+    sampler, chain = Sampler(fitter, model == "profile", seed, effort), None
+    with contextlib.suppress(KeyboardInterrupt):
+        with progress_bar("posterior", progress, is_even=False) as report:
+            chain = sampler.run(report)
+        return _result(fitter, model, chain=chain)
+    chain = chain or sampler.so_far()
+    return _result(fitter, model, "" if chain else _NO_CHAIN, chain)
 
 
 def fit(
@@ -144,6 +173,7 @@ def fit(
     define: Mapping[str, str | float] | None = None,
     priors: Mapping[str, Any] | None = None,
     roughness: str = "profile",
+    posterior: str = "gaussian",
     seed: int = 0,
     effort: int = 1,
     progress: Progress = None,
@@ -151,7 +181,7 @@ def fit(
     """Fit the parameters of the sample and the instrument to measured scans, by a global search.
 
     It minimises χ², or the Poisson deviance if the data are counts. If you press Ctrl-C, it returns
-    the best fit so far.
+    the best fit so far, or the chain so far.
 
     Parameters
     ----------
@@ -185,10 +215,15 @@ def fit(
         The model of rough interfaces, for the whole fit. "profile" is the graded profile that all
         of grazer's fields and spectra use. Névot-Croce factors are faster, and are what other
         programs use.
+    posterior : {"gaussian", "mcmc"}
+        How the errors are found. "gaussian" takes a Gaussian about each minimum. "mcmc" samples the
+        posterior by Markov chains until they have converged, which also holds where it is skewed,
+        curved or cut off by a bound. Its prior is flat between the bounds, times any `priors`.
     seed : int
-        The seed of the random search. The same seed gives the same result.
+        The seed of the search and of the chains. The same seed gives the same result.
     effort : int
-        A factor on the size of the search, and on how long it goes on without an improvement.
+        A factor on the size of the search, and on how long it goes on without an improvement. It
+        also multiplies the effective samples that a chain must reach, and its greatest length.
     progress : bool, or function of (done, total)
         Whether to show a progress bar, or your own function to call. By default, a bar appears
         after two seconds.
@@ -211,6 +246,7 @@ def fit(
         raise InputError("There is no scan to fit. Give one from gz.read_scan.")
     measurements = [scan if isinstance(scan, Measurement) else Measurement(scan) for scan in given]
     model = q.choice(roughness, "roughness", tuple(_MODELS))
+    is_sampled = q.choice(posterior, "posterior", ("gaussian", "mcmc")) == "mcmc"
     seed, effort = q.integer(seed, "seed", 0, 2**62), q.integer(effort, "effort", 1, 100)
     with collecting():  # the fitted sample has its own warnings
         problem = Problem(Unknowns(stack, measurements, vary, define, priors))
@@ -218,11 +254,14 @@ def fit(
             raise InputError(
                 f"{problem.size} points cannot determine {len(vary)} parameters. Vary fewer."
             )
-        fitter, is_complete = Fitter(problem, model == "profile", seed, effort), False
+        fitter, interruption = Fitter(problem, model == "profile", seed, effort), _NO_MINIMUM
     # A first Ctrl-C, in the search or in the errors after it, still gives a result.
     with contextlib.suppress(KeyboardInterrupt):
         with progress_bar("fit", progress, is_even=False) as report:
             fitter.run(report)
-        is_complete = True
-        return _result(fitter, model, is_complete)
-    return _result(fitter, model, is_complete)
+        interruption = ""
+        if not is_sampled:
+            return _result(fitter, model)
+    if is_sampled and not interruption:
+        return _sampled(fitter, model, seed, effort, progress)
+    return _result(fitter, model, interruption)

@@ -15,6 +15,7 @@ from grazer.evaluation import caveats, lookup, models
 from grazer.evaluation.evaluation import Evaluation
 from grazer.evaluation.results import RESULTS
 from grazer.evaluation.settings import Settings
+from grazer.fitting.uncertainty import ONE_SIGMA
 from grazer.focusing.field import checked_geometry
 from grazer.light.beam import moved
 from grazer.parameters.setup import Setup
@@ -22,7 +23,6 @@ from grazer.spectra.bragg import named_angle
 
 SAMPLES = 48  # they give an error bar to about 10 %
 _SAMPLE_TOL = 1e-4  # of the samples' fields, which only give the error bars
-_ONE_SIGMA = (0.1587, 0.8413)  # the quantiles of a normal distribution
 _MOST_FAILURES = 1 / 8  # the share of the samples that may give no prediction
 _WITH_ERRORS = ("angle", "enhancement_intensity", "pulse_area", "delayed_photons", "count_rate")
 _WITHOUT_ERRORS = ("peak_dose", "mean_dose", "warming")  # their models are too rough for any
@@ -103,7 +103,7 @@ def predicted(
     sampled = np.array(_sampled_values(best, samples, angle, names, progress), float)
     for name, column in zip(names, sampled.T, strict=True):
         unit, meaning = RESULTS[name].unit, lookup.meaning_of(best, name)
-        low, high = np.quantile(column, _ONE_SIGMA, method="hazen")
+        low, high = np.quantile(column, ONE_SIGMA, method="hazen")
         variables[f"{name}_error"] = variable((high - low) / 2, unit, "half its 68 % interval")
         variables[f"{name}_samples"] = variable(column, unit, meaning, "sample")
     assumed = lookup.assumptions_of(best, values)

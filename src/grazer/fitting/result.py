@@ -42,7 +42,8 @@ class Fit:
         The whole fitted beam path, with the stack in it. It is empty if none was given.
     values, errors : dict
         The best value and the 1σ error of each varied parameter, in SI units. The errors take the
-        other `minima` into account.
+        other `minima` into account. With a `chain`, they are the standard deviations of its
+        samples.
     derived, derived_errors : dict
         The same for each defined parameter, and for the `period` of a multilayer.
     stacks : tuple of Stack
@@ -58,7 +59,12 @@ class Fit:
         its `reduced_chi2` and its `weight`.
     curves : tuple of xarray.Dataset
         One dataset for each scan. It has the measured `signal` and its `error`, the fitted `model`,
-        and the `residual`, which is measured minus fitted in units of the error bar.
+        and the `residual`, which is measured minus fitted in units of the error bar. With a
+        `chain`, `model_low` and `model_high` are the edges of the model's 95 % band.
+    chain : xarray.Dataset (sample, parameter), or None
+        With posterior="mcmc", the samples' `value` in SI units, for the varied and then the derived
+        parameters. Each parameter has its `r_hat` and `effective_samples`. The attributes
+        `is_converged` and `is_complete` are 1 or 0.
     profile_difference : float
         The largest difference between `model` and the curve of the graded roughness profile, in
         units of the error bar. grazer's fields and spectra use that profile. It is 0 for
@@ -66,7 +72,7 @@ class Fit:
     warnings, assumptions : tuple of str
         The warnings about this fit, and the assumptions behind it.
     is_complete : bool
-        False if the search was interrupted.
+        False if the search or the sampling was interrupted.
 
     Examples
     --------
@@ -94,6 +100,7 @@ class Fit:
     derived: dict[str, float] = field(default_factory=dict)
     derived_errors: dict[str, float] = field(default_factory=dict)
     stacks: tuple[Stack, ...] = ()
+    chain: xr.Dataset | None = None
 
     def __repr__(self) -> str:
         rows = [f"  {name} = {text}" for name, text in value_texts(self).items()]
@@ -119,7 +126,8 @@ class Fit:
         -------
         list of Stack, or of beam paths
             They are drawn from all `minima` according to their weights, with the correlations of
-            the parameters. Each is a beam path if the fit has a `path`, and otherwise a stack.
+            the parameters, or from the `chain` if there is one. Each is a beam path if the fit has
+            a `path`, and otherwise a stack.
 
         Examples
         --------
@@ -227,7 +235,7 @@ class Fit:
         xarray.Dataset
             It has each parameter's `value` and `error`, their `correlation`, and `reduced_chi2`.
             The other minima are named `minimum_...`, and the curves of scan n are named
-            `scan{n}_...`.
+            `scan{n}_...`. A chain's variables, dimensions and attributes are named `chain_...`.
 
         Examples
         --------
@@ -255,6 +263,9 @@ class Fit:
         for number, curve in enumerate(self.curves):
             parts.append(curve.rename({name: f"scan{number}_{name}" for name in curve.variables}))
         notes = {name: "\n".join(getattr(self, name)) for name in ("warnings", "assumptions")}
+        if (chain := self.chain) is not None:
+            parts.append(chain.rename({name: f"chain_{name}" for name in (*chain, *chain.dims)}))
+            notes |= {f"chain_{name}": value for name, value in chain.attrs.items()}
         sample = {"stack": str(self.stack)} if has_stack(self) else {}
         if self.path:
             sample["path"] = str(described(*split_path(self.path)))
@@ -324,6 +335,8 @@ def doubtful_origin(found: Fit) -> str:
     """Return words such as 'a poor fit' if the best sample is not to be trusted, or else ''."""
     if not found.is_complete:
         return "an interrupted fit"
+    if found.chain is not None and not found.chain.is_converged:
+        return "a fit whose Markov chain has not converged"
     if is_poor(found):
         return f"a poor fit, with a reduced χ² of {found.reduced_chi2:.3g}"
     count = found.minima.sizes["minimum"]

@@ -13,6 +13,7 @@ from grazer.numerics.least_squares import jacobians
 from grazer.numerics.sampling import error_samples
 
 UNLIKELY = 1e-3  # the chance of a χ² that counts as poor, or as too good
+ONE_SIGMA = (0.1587, 0.8413)  # the quantiles of a normal distribution
 _FLAT = 12.0  # 1/variance of an even distribution between the bounds
 # The relative error of a variance that is estimated from the scatter between neighbours. It is
 # common to a scan, and so does not average out.
@@ -21,7 +22,10 @@ _ITERATIONS = 12  # each halves the logarithm of the error of an empty channel's
 
 
 class Posterior(NamedTuple):
-    """A mixture of Gaussians on the unit cube, one for each minimum, with the best first."""
+    """A mixture of Gaussians on the unit cube, one for each minimum, with the best first.
+
+    If it has the `draws` of a Markov chain, its samples are taken from those.
+    """
 
     points: RealArray
     costs: RealArray
@@ -29,6 +33,7 @@ class Posterior(NamedTuple):
     weights: RealArray
     inflation: float  # of variances, where the scatter is not that of the stated errors
     noise_cost: NoiseCost  # what the best cost would be if the model were true
+    draws: RealArray | None = None
 
     @property
     def reduced_chi2(self) -> RealArray:
@@ -47,7 +52,13 @@ class Posterior(NamedTuple):
         return np.asarray(np.tensordot(self.weights, spread, 1))
 
     def samples(self, count: int, seed: int) -> RealArray:
-        """Return quasi-random points [sample, parameter] of the mixture, inside the bounds."""
+        """Return quasi-random points [sample, parameter] of the mixture, inside the bounds.
+
+        Of the draws of a chain, it picks at random, and repeats none before all are used.
+        """
+        if self.draws is not None:
+            order = np.random.default_rng(seed).permutation(len(self.draws))
+            return self.draws[np.resize(order, count)]
         normal = error_samples(np.ones(self.points.shape[1]), 16 * count, seed)
         which = self.weights.cumsum().searchsorted((np.arange(count) + 0.5) / count)
         found = []
@@ -123,8 +134,8 @@ def _with_estimated_errors(noise: NoiseCost, problem: Problem) -> NoiseCost:
     return NoiseCost(noise.mean, variance, noise.third_cumulant * (variance / noise.variance) ** 2)
 
 
-def posterior_of(fitter: Fitter) -> Posterior:
-    """Return the Gaussians about the minima within the best one's 95 % region.
+def posterior_of(fitter: Fitter, chance: float = 0.05) -> Posterior:
+    """Return the Gaussians about the minima in the region that holds all but this chance.
 
     Their covariances are those of method.md, Eq. (13.2), and their weights those of Eq. (13.3).
     """
@@ -140,7 +151,7 @@ def posterior_of(fitter: Fitter) -> Posterior:
     elif all(part.is_estimated for part in problem.parts):
         inflation = max(costs[0] / noise.mean, 1e-12)
     # Differences of the deviance follow χ² even where each point has few counts.
-    is_candidate = costs - costs[0] < inflation * chdtri(points.shape[1], 0.05)
+    is_candidate = costs - costs[0] < inflation * chdtri(points.shape[1], chance)
     points, costs = points[is_candidate], costs[is_candidate]
     models = [best, *(_Linearised(fitter, point) for point in points[1:])]
     covariances, kept = np.array([model.covariance(inflation) for model in models]), [0]
