@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from grazer.experiment.result import open_result, save_result
     from grazer.experiment.sweeping import sweep
     from grazer.fitting.fit import fit
+    from grazer.fitting.map_reading import read_map
     from grazer.fitting.measurement import Measurement
     from grazer.fitting.reading import read_scan
     from grazer.fitting.result import Fit
@@ -102,6 +103,7 @@ __all__ = [
     "plot",
     "pulse_area",
     "pulse_field",
+    "read_map",
     "read_scan",
     "reflectivity",
     "save_result",
@@ -155,6 +157,7 @@ _DEFINED_IN = {
     "focusing.mean": ("intensity",),
     "fitting.reading": ("read_scan",),
     "spectra.bragg": ("bragg_angle",),
+    "fitting.map_reading": ("read_map",),
     "fitting.fit": ("fit",),
     "fitting.result": ("Fit",),
     "fitting.measurement": ("Measurement",),

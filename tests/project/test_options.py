@@ -171,6 +171,7 @@ NO_RESULT = {
     "transition",
     "load",
     "open_result",
+    "read_map",
     "read_scan",
     "save_result",
 }

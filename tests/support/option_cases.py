@@ -285,6 +285,21 @@ FUNCTIONS = {
         ("source", "axis", "wavelength", "energy", "signal", "columns", "scan"),
         (..., Elsewhere("formats/test_scans.py")),
     ),
+    "read_map": dict.fromkeys(
+        (
+            "source",
+            "velocity",
+            "time",
+            "rows",
+            "columns",
+            "signal",
+            "bins",
+            "rebin",
+            "exposure",
+            "drive",
+        ),
+        (..., Elsewhere("fitting/test_map_reading.py")),
+    ),
     "open_result": uses(path=(..., Elsewhere("experiment/test_store.py"))),
     "save_result": uses(
         result=(..., Elsewhere("experiment/test_store.py")),

@@ -35,6 +35,18 @@ def read_npy(data: bytes, path: str) -> Array:
         raise InputError(f"Cannot read {path} as a NumPy array: {error}.") from None
 
 
+def names_in_npz(data: bytes, path: str) -> list[str]:
+    """Return the names of the arrays in a .npz archive."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            names = [name[:-4] for name in archive.namelist() if name.endswith(".npy")]
+    except Exception as error:  # zipfile raises many types
+        raise InputError(f"Cannot read {path} as a NumPy archive: {error}.") from None
+    if not names:
+        raise InputError(f"{path} is no NumPy archive. Unpack it, or save a spreadsheet as CSV.")
+    return names
+
+
 def read_npz(data: bytes, path: str, names: Sequence[str]) -> dict[str, Array]:
     """Return those of the arrays `names` that a .npz archive has."""
     contents = {}

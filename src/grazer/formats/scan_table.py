@@ -157,8 +157,8 @@ def find_scan_table(text: str, path: str) -> Table:
     for number, line in bare.items():
         if len(line) > _MOST_COLUMNS and len(re.findall(r"[,;|\t]|\d +", line)) > 2 * _MOST_COLUMNS:
             raise InputError(f"{path}, line {number} is too wide. Export one point to a row.")
-    separator = _separator(Counter(map(shape_of, bare.values())))
-    rows, warnings = _block([Row(n, _split(line, separator)) for n, line in bare.items()], path)
+    separator = best_separator(Counter(map(shape_of, bare.values())))
+    rows, warnings = _block([Row(n, split_row(line, separator)) for n, line in bare.items()], path)
     if not rows:
         if sum(is_number(line.strip()) for line in bare.values()) > len(bare) / 2:
             raise InputError(f"{path} has one column of numbers, and no axis. {RAW_CHANNELS}")
@@ -209,7 +209,7 @@ def _refuse_decimal_commas(heading: str, rows: list[Row], path: str) -> None:
         )
 
 
-def _split(line: str, separator: str | None) -> list[str]:
+def split_row(line: str, separator: str | None) -> list[str]:
     if separator is None:
         return line.split()
     if separator == "|" and line.lstrip().startswith("|"):  # a table with a frame, as in Markdown
@@ -231,14 +231,14 @@ def _is_row(cells: list[str]) -> bool:
     return _count_numbers(cells) >= 2 and _is_value(next(filter(None, cells)))
 
 
-def _separator(shapes: Counter[str]) -> str | None:
+def best_separator(shapes: Counter[str]) -> str | None:
     """Return the separator that gives the most rows of one length, from all lines' shapes."""
 
     def score(separator: str | None) -> tuple[int, int]:
         whole, filled, labelled = Counter[int](), Counter[int](), 0
         for shape, count in shapes.items():
             if separator is None or separator in shape:
-                cells = _split(shape, separator)
+                cells = split_row(shape, separator)
                 is_torn = separator == "," and any(re.search(r"\d[;\t|]", cell) for cell in cells)
                 if _is_row(cells) and not is_torn:
                     whole[len(cells)] += count
