@@ -1,26 +1,47 @@
 """The [fit] table, as a call of the fit and of its prediction."""
 
+from typing import Any
+
 import xarray as xr
 
 from grazer._base.inputs import keys_of
 from grazer._base.progress import Progress
 from grazer.beam_path.path import joined, split_path
 from grazer.detection.detector import Detector
+from grazer.errors import InputError
 from grazer.evaluation import lookup
 from grazer.evaluation.evaluation import Evaluation
 from grazer.experiment.contents import Contents
 from grazer.experiment.settings import settings_of
+from grazer.fitting.definitions import Definitions
 from grazer.fitting.fit import fit
+from grazer.fitting.map_reading import read_map
 from grazer.fitting.measurement import Measurement
-from grazer.fitting.names import parameter_of_fit
 from grazer.fitting.prediction import SAMPLES, predicted
 from grazer.fitting.reading import SCAN_KEYS, read_scan
 from grazer.fitting.result import Fit, with_fitted_drive
 from grazer.formats.file import LoadedFile
 from grazer.parameters.values import MODE, flattened, need_units
 
+_BY_NAME = "vary", "define", "priors"  # the tables whose keys are the names of parameters
 # A file that only fits needs no beam. It gets this one, so that its best.toml runs.
 PLACEHOLDER_BEAM = {"energy": "14.4125 keV", "angle": "3 mrad", "fwhm": "10 um"}
+
+
+def _map_as_filed(file: LoadedFile, scan: dict[str, Any]) -> xr.Dataset:
+    """Return the map or the binned events of a scan that has the table `map`."""
+    if misplaced := sorted(scan.keys() & SCAN_KEYS.keys()):
+        raise InputError(
+            f"{misplaced[0]} has no effect on a map. All keys that read its file belong under "
+            "[fit.scans.map]."
+        )
+    keys = scan["map"].given()
+    bins = keys["bins"] if isinstance(keys.get("bins"), dict) else {}
+    for name in ("velocity", "time"):
+        need_units(keys.get(name, []), f"map.{name}", name)
+        if isinstance(bins.get(name), list):
+            need_units(bins[name][:2], f"map.bins.{name}", name)
+    return read_map(file, **keys)
 
 
 def measurements_as_filed(contents: Contents) -> list[Measurement]:
@@ -32,8 +53,12 @@ def measurements_as_filed(contents: Contents) -> list[Measurement]:
         with origin.at("fit", "scans", number):
             given = scan.given()
             file = LoadedFile(scan.file, files[f"scan{number}"])
-            read = read_scan(file, **{key: given[key] for key in SCAN_KEYS if key in given})
-            need_units(given.get("within", []), "within", "any")
+            if "map" in given:
+                read = _map_as_filed(file, given)
+            else:
+                read = read_scan(file, **{key: given[key] for key in SCAN_KEYS if key in given})
+            for key in ("within", "velocities"):
+                need_units(given.get(key, []), key, "any")
             instrument = {key: given[key] for key in keys_of(Measurement) if key in given}
             if "detector" in given:
                 instrument["detector"] = Detector(**given["detector"].given())
@@ -53,15 +78,19 @@ def fit_as_filed(contents: Contents, progress: Progress) -> Fit:
         # A name that is wrong should show now, and not after the search.
         run = Evaluation(setup, settings_of(contents.document))
         lookup.checked_names(run, table.figures or ())
-        vary = flattened(table.vary)
-        for name, ends in vary.items():
-            need_units(ends, name, parameter_of_fit(name, setup, measurements).key.dimension)
+        named: dict[str, Any] = {key: flattened(getattr(table, key)) for key in _BY_NAME}
+        # The definitions decide which unit a name of the user's own needs.
+        parameters = Definitions(setup, measurements, named["vary"], named["define"]).parameters
+    for parameter in parameters:
+        for key, values in named.items():
+            with origin.at("fit", key, parameter.name):
+                need_units(values.get(parameter.name, []), parameter.name, parameter.key.dimension)
+    with origin.at("fit"):
         return fit(
             joined(setup.stack, setup.elements),
             measurements,
-            vary=vary,
             progress=progress,
-            **table.given("scans", "vary", "figures"),
+            **table.given("scans", "figures") | named,
         )
 
 

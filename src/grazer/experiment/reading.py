@@ -11,7 +11,8 @@ import pydantic
 from grazer._base.constants import MAX_NESTING
 from grazer._base.messages import did_you_mean
 from grazer.errors import InputError
-from grazer.experiment.schema import FORMAT, Document, Table, inner_table, is_named
+from grazer.experiment.schema import FORMAT, Document, ScanTable, Table, inner_table, is_named
+from grazer.fitting.map_reading import MAP_KEYS
 
 Place = tuple[str | int, ...]  # the keys and list indices that lead to a value
 _MAX_SKIPS = 1000  # bounds the search for an item of a very long list
@@ -82,6 +83,8 @@ def _toml(origin: Origin) -> dict[str, Any]:
     hint = 'Values with a unit need quotes, as in waist = "100 nm"; numbers need a decimal point.'
     if "\\" in line:
         hint = "Write paths with forward slashes."
+    elif re.match(r"\w[\w.]*(\[[^=]*|,[^=]*)=", line):
+        hint = 'A name with brackets or commas needs quotes, as in "layers[0].thickness".'
     elif "overwrite" in problem or "twice" in problem:
         hint = "A key or table may appear only once."
     reason = problem[: found.start()] if found else problem
@@ -109,6 +112,8 @@ def _normalised(data: Any, table: type[Table], place: Place, origin: Origin) -> 
             hint = did_you_mean(key, table.model_fields)
             if key == "stack" and "sample" in table.model_fields:
                 hint = "To mark the stack's place in the beam path, write sample = true."
+            elif table is ScanTable and key in MAP_KEYS:
+                hint = "The keys that read a map belong under the heading [fit.scans.map]."
             elif key in Document.model_fields:
                 hint = "It belongs at the top of the file, above the first [table]."
             heading = ".".join(part for part in place if isinstance(part, str))

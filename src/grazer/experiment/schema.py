@@ -9,6 +9,7 @@ from grazer._base.inputs import TEXT, Key, Keys, keys_of
 from grazer.beam_path.foil import Foil, is_scan
 from grazer.beam_path.polarizer import Polarizer
 from grazer.errors import InputError
+from grazer.fitting.map_reading import MAP_KEYS
 from grazer.fitting.measurement import Measurement
 from grazer.fitting.reading import SCAN_KEYS
 from grazer.light.shapes import BEAMS, PULSES
@@ -187,14 +188,22 @@ class SweepTable(Table):
 
 
 _Scan = _table_of({"file": Key(kind=str, is_needed=True), **SCAN_KEYS, **keys_of(Measurement)})
+_Map = _table_of(MAP_KEYS)
 
 
-class ScanTable(_Scan): ...  # type: ignore[misc, valid-type]
+class MapTable(_Map): ...  # type: ignore[misc, valid-type]
+
+
+class ScanTable(_Scan):  # type: ignore[misc, valid-type]
+    map: MapTable | None = None
 
 
 class FitTable(Table):
     scans: list[ScanTable]
     vary: dict[str, Any]
+    define: dict[str, Any] = Field(default_factory=dict)
+    priors: dict[str, Any] = Field(default_factory=dict)
+    posterior: str = "gaussian"
     figures: list[str] | None = None
     roughness: str = "profile"
     seed: int = 0

@@ -39,6 +39,7 @@ SCAN_KEYS: Keys = {
     "columns": Key(),  # a list of names or numbers
     "scan": Key(),  # a name or a number
 }
+_MAY_BE_MAP = " If this is a map, use gz.read_map, or in an experiment file add map = {}."
 _SAME_ENERGY = 1e-3  # relative; a wavelength rounded to 1.54 Å is still the file's Cu Kα1
 
 
@@ -65,8 +66,10 @@ def _with_chosen_axis(raw: RawScan, given: str | None, path: str) -> RawScan:
                 f"{path}: which of {', '.join(labels)} is {given}? Write columns=[AXIS, SIGNAL]."
             )
     label, positions = raw.axes[labels.index(found[0])]
+    is_map = {"velocity", "time"} <= {axis_name(meaning_of(other).name) for other in labels}
     labels.remove(label)
-    return raw._replace(axis=label, positions=positions, warnings=(*raw.warnings, not_read(labels)))
+    warning = not_read(labels) + (_MAY_BE_MAP if is_map else "")
+    return raw._replace(axis=label, positions=positions, warnings=(*raw.warnings, warning))
 
 
 def _columns_taken(raw: RawScan) -> str:

@@ -1,13 +1,21 @@
 """A fit and its prediction as a verdict and as rows of text."""
 
+import os
 from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
-from grazer._base.display import DIMENSION_OF_UNIT, pretty, shown_dimension, with_error
+from grazer._base.display import (
+    DIMENSION_OF_UNIT,
+    display_unit,
+    pretty,
+    shown_dimension,
+    with_error,
+)
 from grazer.evaluation.caveats import stored_in
 from grazer.evaluation.results import RESULTS
+from grazer.fitting.overview import parameters_of, values_by_scan
 from grazer.fitting.result import Fit, dimensions_of, is_poor, value_texts
 from grazer.report import verdict
 from grazer.report.given_units import NO_UNITS, AxisUnits
@@ -19,12 +27,75 @@ from grazer.units import eV
 _MOST_MINIMA, _MOST_PAIRS = 6, 8  # that a table shows
 _STRONG_CORRELATION = 0.7
 _INSEPARABLE = 0.95  # a correlation that triples the errors of both parameters
+_INTERVAL_DIGITS = 2  # to which the width of an interval is shown
 _MOST_IN_LEAD = 2  # parameters, with their errors, that one sentence can hold
 _MOST_TELLING = ("count_rate", "delayed_photons", "enhancement_intensity")  # of the predictions
 
 
 def fitted(found: Fit, units: AxisUnits = NO_UNITS) -> Rows:
-    return [("parameter", "value ± 1σ"), *value_texts(found, units.by_name).items()]
+    texts = value_texts(found, units.by_name)
+    return [("parameter", "value ± 1σ"), *((name, texts[name]) for name in found.values)]
+
+
+def derived(found: Fit, units: AxisUnits = NO_UNITS) -> Rows:
+    texts = value_texts(found, units.by_name)
+    return [("derived parameter", "value ± 1σ"), *((name, texts[name]) for name in found.derived)]
+
+
+def scan_names(found: Fit) -> list[str]:
+    """Return what each scan is called: its file, with its number if several share that."""
+    files = [os.path.basename(str(curve.attrs.get("source", ""))) for curve in found.curves]
+    return [
+        file if file and files.count(file) == 1 else f"scan {number} {file}".strip()
+        for number, file in enumerate(files)
+    ]
+
+
+def by_scan(found: Fit, units: AxisUnits = NO_UNITS) -> Rows:
+    """Return a row for each scan, with the values in which the scans' samples differ."""
+    columns = values_by_scan(found, units.by_name)
+    rows = zip(scan_names(found), *columns.values(), strict=True)
+    return [("scan", *columns), *(rows if columns else ())]
+
+
+def posterior(found: Fit, units: AxisUnits = NO_UNITS) -> Rows:
+    """Return each parameter's 95 % interval, which need not be symmetric, and its convergence."""
+    rows: Rows = [("parameter", "95 % of the samples", "R-hat", "effective samples")]
+    if found.chain is None:
+        return rows
+    for name, parameter in parameters_of(found).items():
+        own, dimension = found.chain.sel(parameter=name), parameter.allowed.dimension
+        ends = np.quantile(own.value, [0.025, 0.975])
+        if ends[0] == ends[1]:
+            continue
+        unit = units.of(name, dimension) or display_unit(abs(ends).max(), dimension)[0]
+        digits = _INTERVAL_DIGITS + int(np.log10(abs(ends).max() / np.ptp(ends)) + 1)
+        text = " to ".join(pretty(end, dimension, digits, unit) for end in ends)
+        text += " natural widths" if parameter.key.is_in_widths else ""
+        rows.append((name, text, f"{own.r_hat.item():.3f}", f"{own.effective_samples.item():.0f}"))
+    return rows
+
+
+def parameter_tables(found: Fit, units: AxisUnits) -> list[tuple[str, Rows]]:
+    """Return those tables of the parameters that this fit has, with their headings."""
+    tables = {
+        "Fitted parameters": fitted(found, units),
+        "Derived parameters": derived(found, units),
+        "The sample of each scan": by_scan(found, units),
+        "Posterior": posterior(found, units),
+    }
+    return [(heading, rows) for heading, rows in tables.items() if len(rows) > 1]
+
+
+def _of_chain(chain: xr.Dataset) -> str:
+    """Return the sentence on whether the errors from a Markov chain can be trusted."""
+    measures = (
+        f"R-hat is at most {chain.r_hat.max().item():.3f}, with at least "
+        f"{chain.effective_samples.min().item():.0f} effective samples"
+    )
+    if chain.is_converged:
+        return f"The errors come from a Markov chain that has converged: {measures}."
+    return f"The Markov chain has not converged, so its errors are not reliable: {measures}."
 
 
 def _predicted_text(table: xr.Dataset, name: str, units: AxisUnits = NO_UNITS) -> str:
@@ -43,6 +114,8 @@ def _predicted_text(table: xr.Dataset, name: str, units: AxisUnits = NO_UNITS) -
 def _lead(found: Fit, units: AxisUnits) -> str:
     """Return the sentence on what the fit found, or on why it cannot be trusted."""
     chi2, count = f"a reduced χ² of {found.reduced_chi2:.3g}", found.minima.sizes["minimum"]
+    if not found.is_complete and found.chain is not None:
+        return f"The sampling of the posterior was interrupted. The best fit has {chi2}."
     if not found.is_complete:
         return f"The fit was interrupted. The best sample so far has {chi2}."
     if is_poor(found):
@@ -58,8 +131,8 @@ def _lead(found: Fit, units: AxisUnits) -> str:
 def verdict_on(
     found: Fit, predicted: xr.Dataset | None, units: AxisUnits = NO_UNITS, asked: Sequence[str] = ()
 ) -> Verdict:
-    """Return how well the sample fits, and the first prediction `asked` for or the most telling."""
-    points = []
+    """Return how well the sample fits, and the first predictions `asked` for or the main one."""
+    points = [] if found.chain is None else [_of_chain(found.chain)]
     if len(pairs := correlated(found)) > 1 and abs(float(pairs[1][2])) > _INSEPARABLE:
         first, second, correlation = pairs[1]
         points.append(
@@ -72,12 +145,13 @@ def verdict_on(
     telling = with_errors if asked else [name for name in _MOST_TELLING if name in with_errors]
     if verdict.is_destroyed(values) and "count_rate" in telling:
         telling.remove("count_rate")  # there is no second pulse to count
-    for name in telling[:1]:
-        phrase = result_phrase(name, _predicted_text(predicted, name, units))
-        points.append(f"The fitted sample should give {phrase}. This error is the fit's alone.")
+    telling = telling[: _MOST_IN_LEAD if asked else 1]
+    if phrases := [result_phrase(x, _predicted_text(predicted, x, units)) for x in telling]:
+        errors = "This error is" if len(phrases) == 1 else "These errors are"
+        points.append(f"The fitted sample should give {listed(phrases)}. {errors} the fit's alone.")
     if "peak_dose" in values:
         points.append(verdict.survival(values))
-    names = [*telling[:1], *verdict.damage_in_doubt(values)]
+    names = [*telling, *verdict.damage_in_doubt(values)]
     caveats = verdict.bearing_on(stored_in(predicted.attrs), names)
     return Verdict(_lead(found, units), points, caveats)
 

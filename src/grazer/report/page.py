@@ -67,6 +67,7 @@ def _render(
         layers=stack_rows(stack, units.depth) if None in elements else [],
         sites=site_rows(_materials(path)),
         lines=_lines(path),
+        corner=images.pop("corner.png", None),
         main_images=[images.pop(name) for name in main],
         images=list(images.values()),
         mapped="intensity" if "intensity" in result else "field",
@@ -209,7 +210,7 @@ def of_fit(
 ) -> bytes:
     """Return the report of a fit: the parameters, prediction, other minima and correlations."""
     fitted = fit_tables.fitted(found, units)
-    tables, caveats = [("Fitted parameters", fitted)], []
+    tables, caveats = fit_tables.parameter_tables(found, units), []
     if predicted is not None:
         heading = "What the fitted sample gives in the experiment"
         tables.append((heading, fit_tables.predictions(predicted, units)))

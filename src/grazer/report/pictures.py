@@ -1,7 +1,6 @@
 """The PNG files of a run, an optimisation, a sweep and a fit."""
 
 import functools
-import os
 from collections.abc import Callable
 from typing import Any, NamedTuple, cast
 
@@ -15,9 +14,11 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 from grazer.fitting.result import Fit, has_stack
 from grazer.light.beam import Beam
 from grazer.report import plot
+from grazer.report.fit_tables import scan_names
 from grazer.report.given_units import AxisUnits
 from grazer.report.page import Sketches
 from grazer.report.plot.axes import move_power_to_label, relabel
+from grazer.report.plot.corner import corner_size, shown_parameters
 from grazer.report.plot.curves import draw_rocking
 from grazer.report.png import png
 from grazer.sample.stack import Stack
@@ -27,6 +28,7 @@ _SIZE = 5.4, 3.6  # inches; at this size, the labels of three pictures side by s
 _TITLE_LENGTH = 80  # characters that fit across a picture
 _MOST_TICKS = 6  # along x; more would touch each other
 _LONG_TITLE = 62  # characters from which a title needs the smaller font
+_CORNER_MARGIN = 1.15  # inches, for slanted ticks and a label of three lines
 _SPARE_AXES, _SPARE_TICKS = 6, 8  # about what one of two painters needs for a run
 _spare_axes: list[Axes] = []  # empty ones, which `warm_up` has made ahead of time
 
@@ -303,11 +305,19 @@ def of_sweep(result: xr.Dataset, units: AxisUnits | None = None) -> Sketches:
     return found
 
 
+def _corner(found: Fit) -> bytes:
+    """Return the PNG file of the corner plot, which is larger than the other pictures."""
+    side = corner_size(len(shown_parameters(found)))
+    figure, margin = Figure((side, side)), _CORNER_MARGIN / side
+    figure.subplots_adjust(left=margin, bottom=margin, right=0.98, top=0.98)
+    plot.corner(found, ax=figure.add_subplot())
+    return png(figure, dpi=120)
+
+
 def of_fit(found: Fit) -> Sketches:
-    """Return the pictures of each scan's fit and residuals, and of the depth profile."""
+    """Return the pictures of each scan's fit and residuals, the depth profile and the posterior."""
     draws: dict[str, tuple[str, Callable[..., Axes]]] = {}
-    for number, curve in enumerate(found.curves):
-        name = os.path.basename(str(curve.attrs.get("source", f"scan {number}")))
+    for number, name in enumerate(scan_names(found)):
         draws[f"fit{number}.png"] = (
             f"{name}: data and fit",
             functools.partial(plot.fit, found, number),
@@ -318,4 +328,7 @@ def of_fit(found: Fit) -> Sketches:
         )
     if has_stack(found):
         draws["profile.png"] = "Depth profile", functools.partial(plot.depth_profile, found)
-    return {name: _sketch(title, draw) for name, (title, draw) in draws.items()}
+    sketches = {name: _sketch(title, draw) for name, (title, draw) in draws.items()}
+    if found.chain is not None and shown_parameters(found):
+        sketches["corner.png"] = "Corner plot of the posterior", functools.partial(_corner, found)
+    return sketches

@@ -62,9 +62,21 @@ def _as_dataset(
 
 
 def _print_fit(found: Fit, predicted: xr.Dataset | None, units: AxisUnits) -> None:
-    print_table(fit_tables.fitted(found, units))
+    for _, rows in fit_tables.parameter_tables(found, units):
+        print_table(rows)
     if predicted is not None:
         print_table(fit_tables.predictions(predicted, units))
+
+
+def _parameters_as_json(found: Fit) -> dict[str, object]:
+    """Return the values and the errors in SI, and how far any chain has converged."""
+    names = "values", "errors", "derived", "derived_errors"
+    table: dict[str, object] = {name: getattr(found, name) for name in names}
+    if (chain := found.chain) is not None:
+        table["is_converged"] = bool(chain.is_converged)
+        for name in ("r_hat", "effective_samples"):
+            table[name] = chain[name].to_series().dropna().to_dict()
+    return table
 
 
 def _sketches(found: Fit) -> page.Sketches:
@@ -81,7 +93,7 @@ def fit(file: Path, out: Path, json: bool) -> None:
     given = contents_of(load(file))
     units = units_in_file(given.source.data, given.setup.stack, given.setup.beam)
     scans = range(len(given.document.fit.scans) if given.document.fit else 0)
-    names = ["best.toml", "best.yaml", "fit.nc", "report.html", "profile.png"]
+    names = ["best.toml", "best.yaml", "fit.nc", "report.html", "profile.png", "corner.png"]
     names += [f"{kind}{number}.png" for kind in ("fit", "residuals") for number in scans]
     with results_folder(out, names, file, json) as output:
         with collecting() as warnings:
@@ -96,7 +108,7 @@ def fit(file: Path, out: Path, json: bool) -> None:
         asked = given.document.fit.figures if given.document.fit else None
         verdict = fit_tables.verdict_on(found, predicted, units, asked or ())
         if json:
-            output.json = {"values": found.values, "errors": found.errors} | as_json(result, ())
+            output.json = _parameters_as_json(found) | as_json(result, ())
         else:
             with output.printing():
                 print_verdict(verdict, given.document.title)

@@ -35,7 +35,7 @@ def _is_a_command_s_name(name: str) -> bool:
     from grazer.paper import FIGURES  # these two import Matplotlib
     from grazer.report.pictures import OF_A_RUN
 
-    stems = ("sensitivity", "profile", *RESULTS, *FIGURES)
+    stems = ("sensitivity", "profile", "corner", *RESULTS, *FIGURES)
     return name in OF_A_RUN or name.removesuffix(".png") in stems
 
 

@@ -1,6 +1,7 @@
 """What all plots share: their axes, the variable to draw, and the axes' units and labels."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -103,6 +104,27 @@ def axes_or_new(ax: Axes | None) -> Axes:
 
         ax = pyplot.subplots(layout="constrained")[1]
     return ax
+
+
+def panels(
+    ax: Axes | None,
+    shape: tuple[int, int],
+    places: Sequence[tuple[int, int]],
+    size: tuple[float, float],
+) -> list[Axes]:
+    """Divide the place of `ax` into a grid, and return axes at these (row, column) of it.
+
+    `ax` itself becomes the first. Without it, a new figure has the `size` in inches.
+    """
+    if ax is None:
+        ax = axes_or_new(None)
+        ax.figure.figure.set_size_inches(size)
+    if (whole := ax.get_subplotspec()) is None:
+        raise InputError("This plot has several panels, so ax must be a subplot of its figure.")
+    gap = 0.02 if ax.figure.figure.get_layout_engine() else 0.08  # an engine adds its own
+    grid = whole.subgridspec(*shape, wspace=gap, hspace=gap)
+    ax.set_subplotspec(grid[places[0]])
+    return [ax, *(ax.figure.add_subplot(grid[place]) for place in places[1:])]
 
 
 def literal(text: object) -> str:

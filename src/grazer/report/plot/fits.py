@@ -6,15 +6,28 @@ import re
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
+from matplotlib.colors import LogNorm, Normalize
 
 from grazer._base import quantity as q
-from grazer._base.arrays import RealArray
+from grazer._base.arrays import IndexArray, RealArray
 from grazer._base.constants import wavenumber
 from grazer.errors import InputError
 from grazer.fitting.result import Fit, fitted_line, has_stack, rival_stacks
 from grazer.fitting.scan_axis import axis_from
 from grazer.optics import profile
-from grazer.report.plot.axes import ANGLE, DELAY, DEPTH, ENERGY_OFFSET, axes_or_new, literal, scaled
+from grazer.report.plot.axes import (
+    ANGLE,
+    DELAY,
+    DEPTH,
+    ENERGY_OFFSET,
+    axes_or_new,
+    colour_bar,
+    drive_axis,
+    literal,
+    panels,
+    scaled,
+)
 from grazer.sample.material import optical_constants
 from grazer.sample.resonances import is_resonant, transition_in
 from grazer.sample.stack import Stack, as_stack, layout_of
@@ -29,8 +42,16 @@ _AXIS_NAMES = {
     "time": DELAY.name,
     "energy": ENERGY_OFFSET.name,
 }
-# By the scan's dimension, for a signal that is not raw counts.
-_SIGNAL_NAMES = {"angle": "reflected intensity", "time": "delayed intensity"}
+# By a curve's quantity, for a signal that is not raw counts and so has any scale.
+_SIGNAL_NAMES = {
+    "reflectivity": "reflected intensity",
+    "transmission": "transmitted intensity",
+    "delayed counts": "delayed intensity",
+}
+_RESIDUAL = "(measured − fitted) / σ"
+_MAP_SIZE = 8.0, 4.0  # inches, of a measured and a fitted map side by side
+_MAP_DECADES = 4  # that the colours of a map span at most
+_LARGEST_RESIDUAL = 4  # σ, at the ends of a map's colours unless many residuals are larger
 _LOG_FLOOR = 1e-7  # of the peak; a beat's minimum in a time spectrum can be as deep as zero
 _MOST_NAMES = 13  # of layers in a depth profile; more would overlap
 _THINNEST_NAMED = 0.025  # of the profile's width: a thinner layer has no room for its name
@@ -47,26 +68,84 @@ def _as_measured(curve: xr.Dataset, positions: RealArray) -> tuple[RealArray, st
     return positions / axis.unit, literal(f"{_AXIS_NAMES[axis.name]} ({unit})")
 
 
-def _curve(found: Fit, scan: int) -> tuple[xr.Dataset, RealArray, str]:
-    """Return one of a fit's curves, its positions as they are to be drawn, and their label."""
+def _curve(found: Fit, scan: int) -> xr.Dataset:
     if not isinstance(found, Fit):
         raise InputError(f"Expected the result of gz.fit, not {repr(found)[:60]}.")
-    curve = found.curves[q.integer(scan, "scan", 0, len(found.curves) - 1)]
+    return found.curves[q.integer(scan, "scan", 0, len(found.curves) - 1)]
+
+
+def _positions(curve: xr.Dataset) -> tuple[RealArray, str]:
+    """Return the positions of a curve as they are to be drawn, and their label."""
     dim = curve.signal.dims[0]
     positions = curve[dim].values
     with contextlib.suppress(InputError):  # a scan that was not read from a file
-        return curve, *_as_measured(curve, positions)
+        return _as_measured(curve, positions)
     if dim == "angle":
-        return curve, positions / mrad, ANGLE.text
+        return positions / mrad, ANGLE.text
     if dim == "velocity":
-        return curve, positions / mm, "Doppler velocity (mm/s)"
+        return positions / mm, "Doppler velocity (mm/s)"
     unit, name = ("s", DELAY.name) if dim == "time" else ("J", ENERGY_OFFSET.name)
     positions, label = scaled(positions, unit, name)
-    return curve, positions, label.text
+    return positions, label.text
+
+
+def _signal_label(curve: xr.Dataset) -> str:
+    quantity = str(curve.attrs["quantity"])
+    if not curve.attrs.get("is_raw_counts"):
+        return _SIGNAL_NAMES.get(quantity, quantity)
+    return "counts" if quantity in _SIGNAL_NAMES else f"{quantity} (counts)"
+
+
+def _cells(centres: xr.DataArray) -> tuple[RealArray, IndexArray]:
+    """Return the edges of a map's cells along one axis, and the cell of each bin.
+
+    A missing bin leaves an empty cell. Points have cells that reach halfway to their neighbours.
+    """
+    values, width = centres.values, centres.attrs.get("bin_width", 0.0)
+    if width:
+        index = np.round((values - values[0]) / width).astype(int)
+        if np.allclose(values[0] + width * index, values, 0, width / 4):
+            return values[0] + width * (np.arange(index[-1] + 2) - 0.5), index
+    around = np.pad(values, 1, mode="reflect", reflect_type="odd")
+    return (around[1:] + around[:-1]) / 2, np.arange(values.size, dtype=np.int64)
+
+
+def _draw_map(ax: Axes, values: xr.DataArray, norm: Normalize, colours: str) -> QuadMesh:
+    """Draw values with the velocity across and the time upwards."""
+    (velocities, columns), (times, rows) = _cells(values.velocity), _cells(values.time)
+    cells = np.full((times.size - 1, velocities.size - 1), np.nan)
+    cells[np.ix_(rows, columns)] = values.transpose("time", "velocity").values
+    (x, x_label), (y, y_label) = (
+        drive_axis(xr.DataArray(velocities)),
+        scaled(times, "s", DELAY.name),
+    )
+    ax.set(xlabel=x_label.text, ylabel=y_label.text)
+    return ax.pcolormesh(x, y, cells, norm=norm, cmap=colours, rasterized=True)
+
+
+def _fitted_map(curve: xr.Dataset, ax: Axes | None) -> Axes:
+    """Draw the measured and the fitted map side by side, on one scale of colours."""
+    high = max(float(curve.model.max()), float(curve.signal.max()))
+    weakest = float(curve.signal.values[curve.signal.values > 0].min(initial=high))
+    low = max(min(float(curve.model.min()), weakest), weakest / 3, high / 10**_MAP_DECADES)
+    norm = LogNorm(low, high) if 0 < low < high / 10 else Normalize(min(low, 0), high)
+    both = panels(ax, (1, 2), [(0, 0), (0, 1)], _MAP_SIZE)
+    both[1].sharey(both[0])
+    for panel, name, title in zip(both, ("signal", "model"), ("measured", "fitted"), strict=True):
+        # An empty bin gets the darkest colour, where a logarithm would leave a hole.
+        image = _draw_map(panel, curve[name].clip(min=norm.vmin), norm, "viridis")
+        panel.set_title(title, fontsize="small", pad=3)
+        panel.set_xlabel(panel.get_xlabel().replace(" of the foil", ""))
+    both[1].set_ylabel("")
+    both[1].tick_params(labelleft=False)
+    both[0].figure.colorbar(image, ax=both, label=_signal_label(curve), pad=0.02)
+    return both[0]
 
 
 def fit(found: Fit, scan: int = 0, ax: Axes | None = None) -> Axes:
-    """Plot a measured scan with its fitted curve.
+    """Plot a measured scan with its fitted curve, and the curve's 95 % band if the fit has a chain.
+
+    A map is drawn as two panels, measured and fitted.
 
     Parameters
     ----------
@@ -80,7 +159,8 @@ def fit(found: Fit, scan: int = 0, ax: Axes | None = None) -> Axes:
     Returns
     -------
     matplotlib.axes.Axes
-        Logarithmic for a time spectrum, and for any curve that spans decades.
+        Logarithmic for a time spectrum, and for any curve that spans decades. Of a map, it is the
+        panel with the measurement.
 
     Examples
     --------
@@ -90,7 +170,9 @@ def fit(found: Fit, scan: int = 0, ax: Axes | None = None) -> Axes:
     >>> gz.plot.fit(found).get_yscale()
     'log'
     """
-    (curve, positions, label), ax = _curve(found, scan), axes_or_new(ax)
+    if (curve := _curve(found, scan)).signal.ndim == 2:
+        return _fitted_map(curve, ax)
+    (positions, label), ax = _positions(curve), axes_or_new(ax)
     low, high = float(curve.model.min()), float(curve.model.max())
     signal, error, dim = curve.signal.values, curve.error.values, str(curve.signal.dims[0])
     is_log = 0 < low < high / 100
@@ -110,13 +192,17 @@ def fit(found: Fit, scan: int = 0, ax: Axes | None = None) -> Axes:
         label="measured",
     )
     ax.plot(positions, curve.model, color="tab:red", linewidth=1.1, zorder=3, label="fitted")
+    if "model_low" in curve:
+        band = curve.model_low, curve.model_high
+        ax.fill_between(
+            positions, *band, color="tab:red", alpha=0.3, linewidth=0, label="95 % band"
+        )
     if is_log:
         ax.set(yscale="log", ylim=(low / 5, 2 * max(high, signal.max())))
         if (zeros := positions[signal <= 0]).size:
             foot = np.full(zeros.size, low / 4)
             ax.plot(zeros, foot, "v", color="0.45", markersize=2, label="zero or less")
-    is_counts = curve.attrs.get("is_raw_counts")
-    ax.set(xlabel=label, ylabel="counts" if is_counts else _SIGNAL_NAMES.get(dim, "intensity"))
+    ax.set(xlabel=label, ylabel=_signal_label(curve))
     ax.margins(x=0.01)
     ax.legend(frameon=False, fontsize="small")
     return ax
@@ -137,7 +223,8 @@ def residuals(found: Fit, scan: int = 0, ax: Axes | None = None) -> Axes:
     Returns
     -------
     matplotlib.axes.Axes
-        With a band at ±1, which holds two thirds of a good fit's points.
+        With a band at ±1, which holds two thirds of a good fit's points. The residuals of a map
+        are drawn as a map.
 
     Examples
     --------
@@ -147,10 +234,16 @@ def residuals(found: Fit, scan: int = 0, ax: Axes | None = None) -> Axes:
     >>> gz.plot.residuals(found).get_xlabel()
     'grazing angle θ (mrad)'
     """
-    (curve, positions, label), ax = _curve(found, scan), axes_or_new(ax)
+    curve, ax = _curve(found, scan), axes_or_new(ax)
+    if curve.signal.ndim == 2:
+        reach = max(_LARGEST_RESIDUAL, float(np.quantile(abs(curve.residual), 0.99)))
+        image = _draw_map(ax, curve.residual, Normalize(-reach, reach), "RdBu_r")
+        colour_bar(image, ax, _RESIDUAL)
+        return ax
+    positions, label = _positions(curve)
     ax.axhspan(-1, 1, color="0.88", linewidth=0)
     ax.plot(positions, curve.residual, ".", markersize=3)
-    ax.set(xlabel=label, ylabel="(measured − fitted) / σ")
+    ax.set(xlabel=label, ylabel=_RESIDUAL)
     ax.margins(x=0.01)
     return ax
 
