@@ -1,0 +1,131 @@
+"""Fits of what nuclear experiments record: their speed, and how often their errors hold the truth."""
+
+import time
+import warnings
+from typing import Any
+
+import numpy as np
+import signal_cases
+import signal_twin as twin
+from scipy.ndimage import gaussian_filter1d
+from signal_twin import LINE, SPACING
+from timing import at_most
+
+import grazer as gz
+from grazer.units import deg, mm, mrad, nm, ns, um
+
+_CAVITY = "Pt {} / C {} / Fe {} / C {} / Pt rough 0.3 nm".replace("}", "} nm rough 0.3 nm")
+_APD = gz.Detector((12 * ns, 180 * ns), resolution=1 * ns)
+_TIMED: dict[str, Any] = {"detector": _APD, "spacing": SPACING}
+_ANGLES = np.linspace(2, 8, 80) * mrad
+_FINE = np.arange(6 * 192 * 4) / 4 * ns  # six bunches
+_SITE = "materials.Fe.sites[0]"
+Problem = tuple[Any, list[gz.Measurement], dict[str, tuple[float, float, float]]]
+
+
+def _cavity(thicknesses: tuple[float, ...], site: gz.Site) -> gz.Stack:
+    iron = gz.Material("57Fe", lamb_moessbauer=0.8, sites=[site])
+    return gz.Stack.parse(_CAVITY.format(*thicknesses), {"Fe": iron})
+
+
+def _recorded(intensity: Any) -> Any:
+    """Return |a|² on _FINE as the detector records it within one period."""
+    summed = intensity.reshape(len(intensity), 6, -1).sum(axis=1)
+    return gaussian_filter1d(summed, 4 / twin.FWHM)
+
+
+def _rocking_curve(stack: gz.Stack, random: np.random.Generator) -> gz.Measurement:
+    angles = np.linspace(1, 14, 250) * mrad
+    curve = gz.reflectivity(stack, LINE.energy, angles, roughness="profile").values
+    return gz.Measurement(twin.scan_of_counts(random.poisson(1e5 * curve), angle=angles))
+
+
+def joint_problem(seed: int) -> Problem:
+    """A rocking curve, nuclear reflectivity and three time spectra of a rough, magnetic cavity."""
+    random = np.random.default_rng(seed)
+    grown = _cavity((2.3, 7.2, 1.6, 6.5), gz.Site("32.6 T", azimuth=35 * deg))
+    rates = _recorded(gz.decay.time_spectrum(grown, _ANGLES, _FINE, tol=1e-5).intensity.values)
+    counts = 2000 * np.trapezoid(rates[:, 48:721], dx=ns / 4 / LINE.lifetime)
+    nuclear = twin.scan_of_counts(random.poisson(counts), angle=_ANGLES)
+    scans = [_rocking_curve(grown, random), gz.Measurement(nuclear, quantity="delayed", **_TIMED)]
+    angles, channels = np.array([3.0, 3.2, 4.4]) * mrad, slice(49, 720, 2)
+    rates = _recorded(gz.decay.time_spectrum(grown, angles, _FINE, tol=1e-5).intensity.values)
+    for angle, mean in zip(angles, 20 * rates[:, channels], strict=True):
+        scan = twin.scan_of_counts(random.poisson(mean), time=_FINE[channels])
+        scans.append(gz.Measurement(scan, angle=angle, **_TIMED))
+    unknowns = {
+        "layers[0].thickness": (1 * nm, 2.3 * nm, 4 * nm),
+        "layers[1].thickness": (4 * nm, 7.2 * nm, 10 * nm),
+        "layers[2].thickness": (0.5 * nm, 1.6 * nm, 3 * nm),
+        "layers[3].thickness": (4 * nm, 6.5 * nm, 10 * nm),
+        "layers[:].roughness, substrate_roughness": (0.1 * nm, 0.3 * nm, 0.6 * nm),
+        f"{_SITE}.field": (30, 32.6, 35),
+        f"{_SITE}.azimuth": (0, 35 * deg, 90 * deg),
+        "scans[0].scale": (5e4, 1e5, 2e5),
+        "scans[1].scale": (200, 2000, 2e4),
+        "scans[2].scale, scans[3].scale, scans[4].scale": (2, 20, 200),
+    }
+    return _cavity((2.5, 6, 2, 6), gz.Site("33 T", azimuth=60 * deg)), scans, unknowns
+
+
+def map_problem(seed: int) -> Problem:
+    """A rocking curve of a rough cavity, and its map of 100 velocities by 60 times."""
+    random, foil = np.random.default_rng(seed), gz.Foil("steel-57Fe", 1 * um, velocity="scan")
+    grown = _cavity((2.3, 7.2, 1.6, 6.5), gz.Site(isomer_shift=1.5))
+    speeds, step = np.linspace(-5, 5, 100, retstep=True)
+    fine = (speeds[:, None] + step * (np.arange(5) - 2) / 5).ravel() * mm
+    light = gz.decay.time_spectrum([grown, foil], 3.2 * mrad, _FINE, velocities=fine, tol=1e-5)
+    rates = _recorded(light.intensity.values).reshape(100, 5, -1).mean(axis=1)
+    between = (rates[:, 80:680] + rates[:, 81:681]) / 2
+    mean, times = between.reshape(100, 60, -1).mean(axis=2), (21.25 + 2.5 * np.arange(60)) * ns
+    counts, bins = random.poisson(30 * mean), ("velocity", "time")
+    scan = twin.scan_of_counts(counts, bins, velocity=speeds * mm, time=times)
+    scans = [_rocking_curve(grown, random), gz.Measurement(scan, angle=3.2 * mrad, **_TIMED)]
+    unknowns = {
+        "layers[0].thickness": (1 * nm, 2.3 * nm, 4 * nm),
+        "layers[1].thickness": (4 * nm, 7.2 * nm, 10 * nm),
+        "layers[2].thickness": (0.5 * nm, 1.6 * nm, 3 * nm),
+        "layers[3].thickness": (4 * nm, 6.5 * nm, 10 * nm),
+        f"{_SITE}.isomer_shift": (-4, 1.5, 4),
+        "scans[0].scale": (5e4, 1e5, 2e5),
+        "scans[1].scale": (3, 30, 300),
+    }
+    return [_cavity((2.5, 6, 2, 6), gz.Site()), foil], scans, unknowns
+
+
+def speed() -> None:
+    warnings.simplefilter("ignore", gz.ValidityWarning)
+    for make in (joint_problem, map_problem):
+        path, scans, unknowns = make(0)
+        vary = {name: (low, high) for name, (low, _, high) in unknowns.items()}
+        gz.fit(path, scans, vary={"scans[0].scale": (5e4, 2e5)}, progress=False)  # compiles
+        start, busy = time.perf_counter(), time.process_time()
+        found = gz.fit(path, scans, vary=vary, progress=False)
+        taken, busy = time.perf_counter() - start, time.process_time() - busy
+        worst = max(abs(found.values[x] - unknowns[x][1]) / found.errors[x] for x in unknowns)
+        at_most(f"{make.__doc__} {len(vary)} parameters", taken, 10, " s")
+        print(f"    {busy:.2g} s of processor time, reduced χ² {found.reduced_chi2:.3f}")
+        at_most("    the largest distance from a true value", worst, 4, " σ")
+
+
+def coverage(count: int = 100) -> None:
+    """Fit data from the plain twins. Their strongest point has 100 counts, or a map's 20."""
+    warnings.simplefilter("ignore", gz.ValidityWarning)
+    print(f"Of {count} data sets, the 1σ interval holds the truth in (68 ± 10 % pass):")
+    for make in [*signal_cases.CASES, signal_cases.through_dead_time]:
+        hits, start = [], time.process_time()
+        for random in map(np.random.default_rng, range(count)):
+            if make is signal_cases.through_dead_time:
+                counts, case, scale = make(2000, random)
+            else:
+                case = make()
+                scale = case.low_counts / case.mean.max()
+                counts = random.poisson(scale * case.mean)
+            found, truth = case.fit(counts, scale)
+            hits.append([abs(found.values[x] - truth[x]) <= found.errors[x] for x in truth])
+        shares = [
+            f"{name} {100 * share:.0f} %{'' if abs(share - 0.68) <= 0.1001 else ' MISS'}"
+            for name, share in zip(truth, np.mean(hits, axis=0), strict=True)
+        ]
+        taken = time.process_time() - start
+        print(f"    {make.__name__}, {counts.sum()} counts: {', '.join(shares)} ({taken:.0f} s)", flush=True)
