@@ -1,4 +1,4 @@
-"""Fits of what nuclear experiments record: their speed, and how often their errors hold the truth."""
+"""Fits of what nuclear experiments record: their speed, and the coverage of their errors."""
 
 import time
 import warnings
@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import signal_cases
 import signal_twin as twin
+from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
 from signal_twin import LINE, SPACING
 from timing import at_most
@@ -20,6 +21,7 @@ _TIMED: dict[str, Any] = {"detector": _APD, "spacing": SPACING}
 _ANGLES = np.linspace(2, 8, 80) * mrad
 _FINE = np.arange(6 * 192 * 4) / 4 * ns  # six bunches
 _SITE = "materials.Fe.sites[0]"
+_MEDIAN_COUNTS = {"drive_map": 2, "uneven_reflectivity": 2}  # other scans have 10
 Problem = tuple[Any, list[gz.Measurement], dict[str, tuple[float, float, float]]]
 
 
@@ -73,9 +75,13 @@ def map_problem(seed: int) -> Problem:
     random, foil = np.random.default_rng(seed), gz.Foil("steel-57Fe", 1 * um, velocity="scan")
     grown = _cavity((2.3, 7.2, 1.6, 6.5), gz.Site(isomer_shift=1.5))
     speeds, step = np.linspace(-5, 5, 100, retstep=True)
-    fine = (speeds[:, None] + step * (np.arange(5) - 2) / 5).ravel() * mm
-    light = gz.decay.time_spectrum([grown, foil], 3.2 * mrad, _FINE, velocities=fine, tol=1e-5)
-    rates = _recorded(light.intensity.values).reshape(100, 5, -1).mean(axis=1)
+    nodes, weights = np.polynomial.legendre.leggauss(3)
+    fine = (speeds[:, None] + step * nodes / 2).ravel() * mm
+    path = [grown, foil]
+    light = gz.decay.time_spectrum(path, 3.2 * mrad, _FINE[::4], velocities=fine, tol=1e-5)
+    summed = light.intensity.values.reshape(300, 6, -1).sum(axis=1)
+    rates = CubicSpline(_FINE[:768:4], summed, axis=1)(_FINE[:768])
+    rates = weights / 2 @ gaussian_filter1d(rates, 4 / twin.FWHM).reshape(100, 3, -1)
     between = (rates[:, 80:680] + rates[:, 81:681]) / 2
     mean, times = between.reshape(100, 60, -1).mean(axis=2), (21.25 + 2.5 * np.arange(60)) * ns
     counts, bins = random.poisson(30 * mean), ("velocity", "time")
@@ -108,24 +114,32 @@ def speed() -> None:
         at_most("    the largest distance from a true value", worst, 4, " σ")
 
 
+def _hits(make: Any, seed: int) -> tuple[dict[str, bool], float]:
+    """Return whether each 1σ interval holds the truth, and the counts of the median point."""
+    random = np.random.default_rng(seed)
+    if make is signal_cases.through_dead_time:
+        counts, case, scale = make(1500, random)
+    else:
+        case = make()
+        scale = _MEDIAN_COUNTS.get(make.__name__, 10) / np.median(case.mean)
+        counts = random.poisson(scale * case.mean)
+    found, truth = case.fit(counts, scale)
+    hits = {name: abs(found.values[name] - truth[name]) <= found.errors[name] for name in truth}
+    return hits, float(np.median(counts))
+
+
 def coverage(count: int = 100) -> None:
-    """Fit data from the plain twins. Their strongest point has 100 counts, or a map's 20."""
+    """Fit data from the plain twins, with a short search. The errors are those of any fit."""
     warnings.simplefilter("ignore", gz.ValidityWarning)
     print(f"Of {count} data sets, the 1σ interval holds the truth in (68 ± 10 % pass):")
     for make in [*signal_cases.CASES, signal_cases.through_dead_time]:
-        hits, start = [], time.process_time()
-        for random in map(np.random.default_rng, range(count)):
-            if make is signal_cases.through_dead_time:
-                counts, case, scale = make(2000, random)
-            else:
-                case = make()
-                scale = case.low_counts / case.mean.max()
-                counts = random.poisson(scale * case.mean)
-            found, truth = case.fit(counts, scale)
-            hits.append([abs(found.values[x] - truth[x]) <= found.errors[x] for x in truth])
-        shares = [
-            f"{name} {100 * share:.0f} %{'' if abs(share - 0.68) <= 0.1001 else ' MISS'}"
-            for name, share in zip(truth, np.mean(hits, axis=0), strict=True)
-        ]
-        taken = time.process_time() - start
-        print(f"    {make.__name__}, {counts.sum()} counts: {', '.join(shares)} ({taken:.0f} s)", flush=True)
+        start = time.process_time()
+        with signal_cases.short_search():
+            hits, medians = zip(*(_hits(make, seed) for seed in range(count)), strict=True)
+        shares = {name: 100 * np.mean([own[name] for own in hits]) for name in hits[0]}
+        texts = [f"{x} {y:.0f} %{' MISS' * (abs(round(y) - 68) > 10)}" for x, y in shares.items()]
+        print(
+            f"    {make.__name__}, median {np.median(medians):g} counts: {', '.join(texts)} "
+            f"({time.process_time() - start:.0f} s)",
+            flush=True,
+        )

@@ -1,7 +1,8 @@
-"""One small experiment for each kind of signal, simulated by `signal_twin`, with its true values."""
+"""A small experiment for each kind of signal, simulated by `signal_twin`, with its true values."""
 
 import functools
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 import signal_twin as twin
@@ -9,6 +10,7 @@ from scipy.special import erf
 from signal_twin import LINE, SPACING, WIDTHS_PER_SPEED
 
 import grazer as gz
+from grazer.fitting import search
 from grazer.units import deg, mm, mrad, nm, ns, um
 
 ANGLE, ANGLES = 3.3 * mrad, np.linspace(2.8, 4.2, 20) * mrad
@@ -26,6 +28,14 @@ def cavity(site=None):
 
 
 PLAIN, SHIFTED = cavity(), cavity(gz.Site(0, "x", isomer_shift=3.0))
+
+
+def short_search():
+    """Return a context in which a fit descends only from its start and the best of 16 points.
+
+    That is enough for the two unknowns of these cases, and four times quicker.
+    """
+    return mock.patch.object(search._Effort, "of", lambda *_: search._Effort(2, 8, 0, 2))
 
 
 class Case(NamedTuple):
@@ -77,7 +87,9 @@ def nuclear_reflectivity():
 @functools.cache
 def analyzed_reflectivity():
     """Behind an analyser at 45°, the sign of the field's tilt out of the y axis shows."""
-    stack = cavity(gz.Site("33 T", (np.cos(50 * deg), np.sin(50 * deg) * 0.8, np.sin(50 * deg) * 0.6)))
+    stack = cavity(
+        gz.Site("33 T", (np.cos(50 * deg), np.sin(50 * deg) * 0.8, np.sin(50 * deg) * 0.6))
+    )
     grid = np.arange(2.6, 4.4, 0.02) * mrad
     spectra = (twin.reflection(stack, angle)[:, :, 0].sum(axis=1) / 2**0.5 for angle in grid)
     counts = _in_window(np.array([twin.histogram(spectrum, 2 * ns) for spectrum in spectra]))
@@ -126,7 +138,9 @@ def electrons_of_a_pulse():
     # With Δ = 3 sinh u, an even grid in u reaches the far wings.
     u, step = np.linspace(-14, 14, 1500, retstep=True)
     angles = ANGLES - 0.03 * mrad
-    bands = [twin.absorbed(PLAIN, angle, 3 * np.sinh(u)) @ np.cosh(u) * 3 * step for angle in angles]
+    bands = [
+        twin.absorbed(PLAIN, angle, 3 * np.sinh(u)) @ np.cosh(u) * 3 * step for angle in angles
+    ]
     keys = {"quantity": "electrons", "beam_height": 50 * um, "length": 10 * mm}
     unknowns = {"angle_offset": (-0.1 * mrad, -0.03 * mrad, 0.1 * mrad)}
     return Case(PLAIN, twin.CONVERTED * _caught(angles) * bands, {"angle": ANGLES}, keys, unknowns)
@@ -162,7 +176,9 @@ def uneven_time_spectrum():
         for x, share in twin.gaussian(41)
     )
     keys, unknowns = {"angle": ANGLE, **TIMED}, {"thickness_spread": (0, 0.03, 0.06)}
-    return Case(PLAIN, twin.integrals(rates, EDGES) / BIN, {"time": TIMES}, keys, unknowns, ("time",))
+    return Case(
+        PLAIN, twin.integrals(rates, EDGES) / BIN, {"time": TIMES}, keys, unknowns, ("time",)
+    )
 
 
 @functools.cache

@@ -35,14 +35,18 @@ def parratt(stack, angle, change, stretch=1.0):
     """Return r, and the share that the nuclei absorb, if they add the number `change` to n."""
     media = [*(layer.material for layer in stack.layers), stack.substrate]
     indices = [medium.refractive_index(LINE.energy) for medium in media]
-    added = [(n + change * bool(m.transition)) ** 2 - n**2 for n, m in zip(indices, media, strict=True)]
+    added = [
+        (n + change * bool(m.transition)) ** 2 - n**2 for n, m in zip(indices, media, strict=True)
+    ]
     chi = [0, *(n**2 - 1 + own for n, own in zip(indices, added, strict=True))]
     kappas = [np.sqrt(np.sin(angle) ** 2 + own + 0j) for own in chi]
     depths = [0, *(K * stretch * layer.thickness for layer in stack.layers)]
     ratios = [0 * change]  # of the wave that goes up to the one that goes down, at each top
     for upper, lower, depth in zip(kappas[-2::-1], kappas[:0:-1], depths[::-1], strict=True):
         fresnel = (upper - lower) / (upper + lower)
-        ratios.append((fresnel + ratios[-1]) / (1 + fresnel * ratios[-1]) * np.exp(2j * upper * depth))
+        ratios.append(
+            (fresnel + ratios[-1]) / (1 + fresnel * ratios[-1]) * np.exp(2j * upper * depth)
+        )
     r, *ratios = ratios[::-1]
     field, flows = 1 + r, []
     for kappa, ratio, depth in zip(kappas[1:], ratios, [*depths[1:], 0], strict=True):
