@@ -11,7 +11,7 @@ from signal_twin import LINE, SPACING, WIDTHS_PER_SPEED
 
 import grazer as gz
 from grazer.fitting import search
-from grazer.units import deg, mm, mrad, nm, ns, um
+from grazer.units import deg, mm, mrad, ns, um
 
 ANGLE, ANGLES = 3.3 * mrad, np.linspace(2.8, 4.2, 20) * mrad
 SPEEDS, EDGES = np.linspace(-2, 2, 16) * mm, np.arange(20, 181, 8) * ns
@@ -121,7 +121,7 @@ def drive_spectrum():
 @functools.cache
 def at_one_velocity():
     mean = twin.integrals(_behind_foil(SHIFTED, [-1 * mm])[0], EDGES) / BIN
-    keys, unknowns = {"angle": ANGLE, "velocity": 0, **TIMED}, {"velocity": (-2 * mm, -mm, 2 * mm)}
+    keys, unknowns = {"angle": ANGLE, "velocity": 0, **TIMED}, {"velocity": (-2 * mm, -mm, 0)}
     return Case([SHIFTED, FOIL], mean, {"time": TIMES}, keys, unknowns, ("time",))
 
 

@@ -63,7 +63,12 @@ def iron_of(stack):
 
 def absorbed(stack, angle, detunings):
     """Return the share that an unsplit line absorbs."""
-    return parratt(stack, angle, _unsplit(iron_of(stack), detunings.tobytes()))[1]
+    return parratt(stack, angle, index_change(stack, detunings))[1]
+
+
+def index_change(stack, detunings):
+    """Return what an unsplit line adds to n."""
+    return _unsplit(iron_of(stack), detunings.tobytes())
 
 
 @functools.cache
@@ -79,7 +84,7 @@ def _eigenwaves(material):
 def reflection(stack, angle, stretch=1.0):
     """Return r[detuning, out, in] at WITH_ENDS."""
     if not any(site.field for site in iron_of(stack).sites):
-        change = _unsplit(iron_of(stack), WITH_ENDS.tobytes())
+        change = index_change(stack, WITH_ENDS)
         return parratt(stack, angle, change, stretch)[0][:, None, None] * np.eye(2)
     values, vectors = _eigenwaves(iron_of(stack))
     return vectors * parratt(stack, angle, values, stretch)[0][:, None] @ np.linalg.inv(vectors)

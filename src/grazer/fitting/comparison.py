@@ -20,12 +20,11 @@ from grazer.fitting.measurement import (
 from grazer.fitting.reflectometry import AngleModel
 from grazer.fitting.spectroscopy import (
     ANGLE_KEYS,
-    EnergySpectrumModel,
     SpectrumModel,
     TimeSpectrumModel,
     WindowModel,
-    YieldModel,
 )
+from grazer.fitting.steady_light import EnergySpectrumModel, YieldModel
 from grazer.fitting.unknowns import Unknowns
 from grazer.sample.detuning import in_widths
 from grazer.spectra.source_line import width_and_shape

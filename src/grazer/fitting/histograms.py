@@ -87,40 +87,35 @@ class Part(NamedTuple):
 
 
 class MixedHistogram(Histogram):
-    """The sum of the parts, with the rows [beam, bin].
-
-    The weights `of_angles` [beam, angle] and `of_velocities` [bin, velocity] mix the parts' rows.
-    """
+    """The sum of the parts, with the rows [beam, velocity], for the weights [beam, angle]."""
 
     def __init__(
         self,
         parts: list[Part],
-        of_angles: RealArray,
-        of_velocities: RealArray,
+        weights: RealArray,
         detector: Detector,
         timing: Timing | None,
         lifetime: float,
     ) -> None:
         super().__init__(detector, timing, lifetime)
-        self._parts, self._of_angles, self._of_velocities = parts, of_angles, of_velocities
+        self._parts, self._weights = parts, weights
         self.fastest = max(part.fastest for part in parts)
 
     def _mixed(self, values: Iterable[RealArray]) -> RealArray:
-        """Return the mixture [row, column] of each part's values [row] or [row, column]."""
-        total = sum(part.share * own for part, own in zip(self._parts, values, strict=True))
-        (beams, angles), (bins, velocities) = self._of_angles.shape, self._of_velocities.shape
-        of_beams = (self._of_angles @ np.reshape(total, (angles, -1))).reshape(
-            beams, velocities, -1
+        """Return the mixture of each part's values, which are at [row] or [row, time]."""
+        total = np.array(
+            sum(part.share * own for part, own in zip(self._parts, values, strict=True))
         )
-        return np.reshape(self._of_velocities @ of_beams, (beams * bins, -1))
+        mixed = self._weights @ total.reshape(self._weights.shape[1], -1)
+        return np.reshape(mixed, (-1, *total.shape[1:]))
 
     @property
     def prompt_power(self) -> RealArray:
         """The share of the incident power that arrives with the pulse, for each row."""
-        return self._mixed(part.prompt_power for part in self._parts)[:, 0]
+        return self._mixed(part.prompt_power for part in self._parts)
 
     def at(self, times: RealArray) -> RealArray:
         return self._mixed(part.histogram.at(times) for part in self._parts)
 
     def in_window(self) -> RealArray:
-        return self._mixed(part.histogram.in_window() for part in self._parts)[:, 0]
+        return self._mixed(part.histogram.in_window() for part in self._parts)

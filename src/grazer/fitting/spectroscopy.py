@@ -1,4 +1,4 @@
-"""The models of resonant signals: spectra, yields, and delayed counts against any axis.
+"""The models of resonant signals: their common base, and delayed counts against any axis.
 
 The response and the instrument are those of the predictions, in `spectra` and `detection`.
 """
@@ -18,7 +18,6 @@ from grazer.detection.dead_time import Arrivals
 from grazer.detection.detector import IDEAL, Detector
 from grazer.detection.forward import relative_response
 from grazer.detection.histogram import Histogram
-from grazer.errors import InputError
 from grazer.fitting import averages
 from grazer.fitting.histograms import MixedHistogram, Part, SampledHistogram
 from grazer.fitting.measurement import MAP_AXES, Measurement, axis_of, bin_width, used_points
@@ -29,19 +28,14 @@ from grazer.light.timing import Timing
 from grazer.numerics.batches import batches
 from grazer.sample.multipole import GRAZING
 from grazer.sample.stack import Stack, layout_of, smoothed
-from grazer.sample.transition import is_nuclear
-from grazer.spectra import absorption
 from grazer.spectra.draft_path import DraftGrid, DraftPath
-from grazer.spectra.energy_spectrum import check_takes_source
 from grazer.spectra.illumination import Illumination
 from grazer.spectra.path_response import PathResponse
 from grazer.spectra.response import LinearResponse
-from grazer.spectra.source_line import SourceLine, width_and_shape
 from grazer.spectra.thin_layers import DraftModes, draft_exponentials, draft_modes
 
 _TOL = 1e-4
 _ANGLES, _MOST_ANGLES = 5, 150  # of the rule over a beam's divergence
-_LINE_FREQUENCY = 3.0  # per natural width; a spectrum has little structure that is finer
 _BIN_NODES = 2.5  # beyond those that the fastest beat needs, for a time bin's mean to 1e-4
 _DRAFTS_AT_ONCE = 20_000  # points of all their spectra; more would not fit the processor's cache
 ANGLE_KEYS = "angle", "angle_offset"
@@ -154,107 +148,6 @@ class SpectrumModel(abc.ABC):
         return self._curves(values, instrument, is_exact=False)
 
 
-class EnergySpectrumModel(SpectrumModel):
-    """A spectrum against velocity or energy offset, averaged over the source's line."""
-
-    def __init__(self, measurement: Measurement, unknowns: Unknowns) -> None:
-        super().__init__(measurement, unknowns)
-        if isinstance(source := measurement.source, list | tuple):
-            self._source = SourceLine.checked(tuple(source), self.line)
-        else:  # its width may be varied
-            self._source = SourceLine(is_squared=width_and_shape(source or 0.0)[1])
-
-    def _signal(self, response: LinearResponse, detunings: RealArray) -> RealArray:
-        """Return what is counted of each incident photon, at [angle, detuning]."""
-        return response.power(detunings)
-
-    def _recorded(self, response: LinearResponse, beam: Rule, settings: Settings) -> RealArray:
-        """Return the curve of one thickness."""
-        source, kind = self._source_of(settings), axis_of(self._measurement)
-        if source.width or source.offsets:
-            check_takes_source(response)
-        unit = self._per_speed if kind == "velocity" else 1 / self.line.width
-        width = unit * bin_width(self._scan, "velocity")
-        offsets, shares = averages.bin_rule(width, _LINE_FREQUENCY, 1, self.fineness)
-        detunings = unit * self._scan[kind].values[:, None] + offsets + settings["shift"]
-        curve = source.quick_average(
-            lambda places: beam.weights[0] @ self._signal(response, places),
-            response.reach,
-            detunings.ravel(),
-        )
-        return np.asarray(curve.reshape(detunings.shape) @ shares)
-
-    def _source_of(self, settings: Settings) -> SourceLine:
-        return self._source._replace(width=settings.get("source", 0.0))
-
-    def _curve(
-        self, stack: Stack, elements: Elements, beam: Rule, settings: Settings, is_exact: bool
-    ) -> RealArray:
-        curves = [
-            share * self._recorded(self._response(part, elements, beam), beam, settings)
-            for share, part in self._parts(stack, beam, settings)
-        ]
-        return np.asarray(np.sum(curves, axis=0))
-
-
-class YieldModel(EnergySpectrumModel):
-    """The conversion electrons or the fluorescence of the stack: method.md, Eq. (13.9)."""
-
-    def __init__(self, measurement: Measurement, unknowns: Unknowns) -> None:
-        super().__init__(measurement, unknowns)
-        self._yield = absorption.photons_per_absorption(self.line, None)
-        if measurement.quantity == "electrons":
-            self._yield = 1 - self._yield
-        if not is_nuclear(self.line) and (measurement.quantity == "electrons" or self._geometry):
-            raise InputError(
-                f"{self.line.name} is no nuclear line. Of its yields, only the fluorescence "
-                "against energy_offset can be fitted."
-            )
-
-    @property
-    def assumptions(self) -> list[str]:
-        assumed = [
-            "Conversion electrons and fluorescence are proportional to the resonant absorption. "
-            "They escape equally from all depths, and photoelectrons and non-resonant fluorescence "
-            "count only as a constant background.",
-            "The yields leave out nuclei that are excited with recoil.",
-        ]
-        if self._geometry and self._measurement.velocity is None:
-            assumed.append(
-                "Yields against angle are summed over all delays, for a pulse whose spectrum is "
-                "flat across the lines."
-            )
-        return assumed
-
-    def _response(
-        self, stack: Stack, elements: Elements, beam: Rule, velocities: RealArray | None = None
-    ) -> LinearResponse:
-        """Return the stack's own response, since nothing behind it changes what it absorbs."""
-        response = super()._response(stack, STACK_ALONE, beam)
-        assert isinstance(response, Illumination)
-        if not response.sample.is_isotropic and response.angle.values.max() > GRAZING:
-            raise InputError(
-                f"Oriented hyperfine sites are computed only at grazing angles. Above {GRAZING} "
-                "rad their line strengths would be wrong. Fit sites with no preferred direction."
-            )
-        return response
-
-    def _signal(self, response: LinearResponse, detunings: RealArray) -> RealArray:
-        assert isinstance(response, Illumination)
-        return self._yield * absorption.resonant_absorption(response, detunings)
-
-    def _recorded(self, response: LinearResponse, beam: Rule, settings: Settings) -> RealArray:
-        if self._geometry is None:
-            return super()._recorded(response, beam, settings)
-        assert isinstance(response, Illumination)
-        if "velocity" not in settings:
-            absorbed = absorption.absorbed_band(response)
-        else:
-            detuning = settings["velocity"] * self._per_speed + settings["shift"]
-            absorbed = absorption.absorbed_of_source(response, self._source_of(settings), detuning)
-        return np.asarray(self._yield * beam.weights @ absorbed)
-
-
 class DelayedModel(SpectrumModel):
     """The base of scans that count delayed light, with earlier bunches and a time resolution.
 
@@ -287,17 +180,22 @@ class DelayedModel(SpectrumModel):
 
     @abc.abstractmethod
     def _recorded(self, light: MixedHistogram, settings: Settings) -> RealArray:
-        """Return the curve of this light, for a detector with no dead time."""
+        """Return what a detector with no dead time records, at [row] or [row, time]."""
 
     @abc.abstractmethod
-    def _live_shares(self, losses: "_Losses", settings: Settings) -> tuple[RealArray, RealArray]:
-        """Return the shares of the signal and of the background that are counted at each point."""
+    def _counted_shares(
+        self, arrivals: Arrivals, live: RealArray, settings: Settings
+    ) -> tuple[RealArray, RealArray]:
+        """Return the shares of the signal and of the background that are counted.
+
+        `live` is the share of the time in which the detector is ready, at [row, step].
+        """
 
     @abc.abstractmethod
     def _open_time(self) -> tuple[float, float]:
         """Return for how many lifetimes a point counts after each pulse, and the model's unit.
 
-        The unit is the counts of a point whose model is 1, over those photons.
+        The unit is the photons that a point gets where the model is 1: a time spectrum is a rate.
         """
 
     def _drive(self, settings: Settings) -> Rule:
@@ -359,32 +257,36 @@ class DelayedModel(SpectrumModel):
                 histogram = SampledHistogram(intensity, self._grid.step, *instrument)
                 fastest = self._grid.fastest
             parts.append(Part(share, histogram, prompt, fastest))
-        light = MixedHistogram(parts, beam.weights, drive.weights, *instrument[1:])
-        curve = self._recorded(light, settings)
-        if self._measurement.counting_time is None:
-            return curve
-        of_signal, of_background = self._live_shares(self._losses(light, settings), settings)
-        # The scale and the background are applied later, so the latter's loss is taken off here.
-        relative_background = settings["own_background"] / (settings["own_scale"] or math.inf)
-        return np.asarray(curve * of_signal + (of_background - 1) * relative_background)
+        light = MixedHistogram(parts, beam.weights, *instrument[1:])
+        curves = self._recorded(light, settings)
+        if self._measurement.counting_time:
+            curves = self._after_losses(curves, light, settings)
+        # A drive is slow, so the detector meets each of its velocities with its own losses.
+        by_beam = curves.reshape(len(beam.weights), drive.weights.shape[1], -1)
+        return np.ravel(drive.weights @ by_beam)
 
-    def _losses(self, light: MixedHistogram, settings: Settings) -> "_Losses":
-        """Return when the detector is ready, from the absolute rates of method.md, Eq. (13.8)."""
+    def _after_losses(
+        self, curves: RealArray, light: MixedHistogram, settings: Settings
+    ) -> RealArray:
+        """Return what the dead time leaves, at the absolute rates of method.md, Eq. (13.8)."""
         assert self._measurement.counting_time and self._timing
-        pulses = self._measurement.counting_time / self._timing.spacing
-        exposure = self._scan.exposure
-        exposure = exposure.mean("time") if "time" in exposure.dims else exposure
-        per_pulse, (duration, unit) = exposure.values.reshape(-1) / pulses, self._open_time()
-        dark = max(settings["own_background"], 0) * per_pulse[:, None] / duration
-        prompt = settings["prompt_photons"] * self._detector.efficiency * light.prompt_power
+        scale, background = settings["own_scale"], settings["own_background"]
+        exposure, pulses = (
+            self._scan.exposure,
+            self._measurement.counting_time / self._timing.spacing,
+        )
+        exposures = np.ravel(exposure.mean("time") if "time" in exposure.dims else exposure)
+        per_pulse = np.repeat(exposures, len(curves) // exposures.size) / pulses
+        open_time, unit = self._open_time()
         arrivals = Arrivals(light, self._detector.dead_time / self.line.lifetime)
-        factors = settings["own_scale"] * per_pulse / unit
-        return _Losses(arrivals, arrivals.live_shares(factors, prompt, dark))
-
-
-class _Losses(NamedTuple):
-    arrivals: Arrivals
-    live: RealArray  # the share of the time in which the detector is ready, at [row, step]
+        live = arrivals.live_shares(
+            scale * per_pulse / unit,
+            settings["prompt_photons"] * self._detector.efficiency * light.prompt_power,
+            max(background, 0) * per_pulse[:, None] / open_time,
+        )
+        of_signal, of_background = self._counted_shares(arrivals, live, settings)
+        # The scale and the background are applied later, so the latter's loss is taken off here.
+        return curves * of_signal + (of_background - 1) * background / (scale or math.inf)
 
 
 class WindowModel(DelayedModel):
@@ -401,8 +303,9 @@ class WindowModel(DelayedModel):
         assert self._detector.window is not None
         return float(np.ptp(self._detector.window)) / self.line.lifetime, 1.0
 
-    def _live_shares(self, losses: _Losses, settings: Settings) -> tuple[RealArray, RealArray]:
-        arrivals, live = losses
+    def _counted_shares(
+        self, arrivals: Arrivals, live: RealArray, settings: Settings
+    ) -> tuple[RealArray, RealArray]:
         return arrivals.mean_over_photons(live), arrivals.mean_over_time(live)
 
 
@@ -458,18 +361,18 @@ class TimeSpectrumModel(DelayedModel):
         return np.asarray(histogram.at(delays.ravel()).reshape(-1, *delays.shape) @ shares)
 
     def _recorded(self, light: MixedHistogram, settings: Settings) -> RealArray:
-        return self._in_bins(light, light.fastest, settings).ravel()
+        return self._in_bins(light, light.fastest, settings)
 
     def _open_time(self) -> tuple[float, float]:
         channel = (self._width or float(np.diff(self._axis).mean())) / self.line.lifetime
         return channel, channel
 
-    def _live_shares(self, losses: _Losses, settings: Settings) -> tuple[RealArray, RealArray]:
-        arrivals, live = losses
+    def _counted_shares(
+        self, arrivals: Arrivals, live: RealArray, settings: Settings
+    ) -> tuple[RealArray, RealArray]:
         half = self._width / 2 / self.line.lifetime
         delays = self._delays(settings, np.zeros(1))[:, 0]
-        of_signal, of_background = arrivals.means_in_bins(live, delays - half, delays + half)
-        return of_signal.ravel(), of_background.ravel()
+        return arrivals.means_in_bins(live, delays - half, delays + half)
 
     def _drafts(self, values: RealArray, instrument: Instrument) -> RealArray:
         """Return the quick spectra of rows whose instruments differ at most in their angles."""

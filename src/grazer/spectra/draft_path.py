@@ -31,7 +31,9 @@ _ALIASING = 4.6  # powers of e by which the light has fallen when the FFT wraps 
 _FLAT = 0.6  # the share of the detunings that the taper leaves as they are
 _MARGIN = 30.0  # natural widths beyond the lines, for their wings
 _RADIANS_PER_STEP = 1.4  # of the fastest beat, which a cubic then follows to a few per cent
+_FEWEST_STEPS, _TAPS = 48, 8  # up to the latest time, and beyond it for an interpolation
 _MOST_STEPS = 4096  # with more, a draft is hardly quicker than the exact model
+_FAINT = 1e-5  # of the first amplitude
 _FINER = 8  # points of a scanned foil's table in each step of the detunings
 
 
@@ -65,20 +67,21 @@ class DraftGrid(NamedTuple):
         """
         from scipy.fft import next_fast_len
 
-        reach = (outermost + strength / 2) / _FLAT + _MARGIN
+        reach = max((outermost + strength / 2) / _FLAT, _MARGIN) + _MARGIN
         step = min(_RADIANS_PER_STEP / (2 * outermost + _MARGIN), math.pi / (reach + _MARGIN))
-        latest = max(until, 0) + 8 * step
+        step = min(step, until / _FEWEST_STEPS) if until > 0 else step
+        latest = max(until, 0) + _TAPS * step
         if spacing is not None:
-            step, latest = spacing / max(math.ceil(spacing / step), 8), spacing + _AFTERGLOW
+            step, latest = spacing / math.ceil(spacing / step), spacing + _AFTERGLOW
         if (steps := (latest + min(latest, 1) / 2) / step) > _MOST_STEPS:
             return None
         size, used = next_fast_len(math.ceil(steps)), math.ceil(latest / step)
-        spacing, height = math.tau / (size * step), max(_ALIASING / (size * step) - 0.5, 0)
-        half = min(math.ceil(reach / spacing), (size - 1) // 2)
-        places, times = spacing * np.arange(-half, half + 1), step * np.arange(used)
-        outer = np.clip((abs(places) / (places[-1] + spacing) - _FLAT) / (1 - _FLAT), 0, 1)
-        to_time = spacing / math.tau * np.exp((height - 1j * places[0]) * times)
-        decay = _MARGIN / 2 + strength / 2
+        apart, height = math.tau / (size * step), max(_ALIASING / (size * step) - 0.5, 0)
+        half = min(math.ceil(reach / apart), (size - 1) // 2)
+        places, times = apart * np.arange(-half, half + 1), step * np.arange(used)
+        outer = np.clip((abs(places) / (places[-1] + apart) - _FLAT) / (1 - _FLAT), 0, 1)
+        to_time = apart / math.tau * np.exp((height - 1j * places[0]) * times)
+        decay = 1 + strength / 2  # about that of the light itself
         tail = 1j / (places + 1j * (height + decay))
         taper, detunings = np.cos(math.pi / 2 * outer) ** 2, np.asarray(places + 1j * height)
         return cls(step, size, used, detunings, taper, to_time, tail, np.exp(-decay * times))
@@ -91,7 +94,7 @@ class DraftGrid(NamedTuple):
         first = (scattered[..., -1:] - scattered[..., :1]) / (self.tail[-1] - self.tail[0])
         rest = (scattered - first * self.tail) * self.taper
         amplitudes = fft(rest, self.size)[..., : self.used] * self.to_time
-        early = slice(int(np.count_nonzero(self.tail_in_time > 1e-6)))
+        early = slice(int(np.count_nonzero(self.tail_in_time > _FAINT)))
         amplitudes[..., early] += first * self.tail_in_time[early]
         return np.asarray(squared_size(amplitudes))
 
