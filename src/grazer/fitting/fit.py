@@ -4,11 +4,10 @@ import contextlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from grazer._base import quantity as q
-from grazer._base.arrays import RealArray, variable
+from grazer._base.arrays import variable
 from grazer._base.messages import collecting, warn
 from grazer._base.progress import Progress, progress_bar
 from grazer.beam_path.path import STACK_ALONE, Elements, StackOrPath, joined, line_of
@@ -21,9 +20,8 @@ from grazer.fitting.problem import Problem
 from grazer.fitting.result import Fit
 from grazer.fitting.sampler import Chain, Sampler
 from grazer.fitting.search import Fitter
-from grazer.fitting.uncertainty import Posterior, posterior_of
+from grazer.fitting.uncertainty import errors_of, posterior_of
 from grazer.fitting.unknowns import Unknowns
-from grazer.numerics.least_squares import jacobians
 from grazer.sample import assumptions
 from grazer.sample.stack import Stack
 from grazer.spectra.path_response import PathResponse
@@ -73,25 +71,6 @@ def _assumptions(stack: Stack, elements: Elements, problem: Problem, model: str)
     return list(dict.fromkeys(found))
 
 
-def _errors(posterior: Posterior, unknowns: Unknowns) -> tuple[RealArray, RealArray]:
-    """Return the error of every parameter in SI, and the correlations of the varied ones.
-
-    They are those of a chain's samples, or else follow from the Gaussians by linear propagation.
-    """
-    points, count = posterior.points, len(unknowns.names)
-    if posterior.draws is not None:
-        drawn = unknowns.values(posterior.draws)
-        drawn -= drawn[0].copy()  # which leaves a constant no error from rounding
-        return drawn.std(axis=0, ddof=1), np.atleast_2d(np.corrcoef(drawn[:, :count].T))
-    values = unknowns.values(points)
-    slopes = jacobians(unknowns.values, points, values, 1e-7)
-    own = np.einsum("kpc,kpq,kqc->kc", slopes, posterior.covariances, slopes)
-    errors = np.sqrt(posterior.weights @ (own + (values - values[0]) ** 2))
-    sigmas = np.sqrt(posterior.covariance.diagonal())
-    errors[:count] = sigmas * unknowns.slopes(points[0])
-    return errors, posterior.covariance / np.outer(sigmas, sigmas)
-
-
 def _result(fitter: Fitter, model: str, interruption: str = "", chain: Chain | None = None) -> Fit:
     """Return the search's best minima as a `Fit`, and give its warnings.
 
@@ -102,7 +81,7 @@ def _result(fitter: Fitter, model: str, interruption: str = "", chain: Chain | N
         posterior = chain.posterior if chain else posterior_of(fitter)
     point, names = posterior.points[0], unknowns.names
     values, samples = unknowns.values(posterior.points), None
-    (errors, correlations), count = _errors(posterior, unknowns), len(names)
+    (errors, correlations), count = errors_of(posterior, unknowns), len(names)
     derived = [tie.name for tie in unknowns.defined]
     with collecting() as warnings:
         if interruption:

@@ -18,8 +18,10 @@ from grazer.detection.detector import Detector
 from grazer.evaluation import lookup
 from grazer.evaluation.results import RESULTS
 from grazer.evaluation.settings import Settings, checked_detection, checked_setup
+from grazer.fitting.deviance import NoiseCost
+from grazer.fitting.measurement import Measurement
 from grazer.fitting.prediction import SAMPLES, predicted
-from grazer.fitting.uncertainty import Posterior
+from grazer.fitting.uncertainty import Posterior, errors_of
 from grazer.fitting.unknowns import Unknowns
 from grazer.light.beam import Beam, as_beam
 from grazer.light.pulse import AnyPulse, as_pulse
@@ -101,6 +103,12 @@ class Fit:
     derived_errors: dict[str, float] = field(default_factory=dict)
     stacks: tuple[Stack, ...] = ()
     chain: xr.Dataset | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Restore a pickled fit. One of an earlier release gets what it lacks."""
+        vars(self).update(state)
+        if "derived" not in state:
+            vars(self).update(_upgraded(self))
 
     def __repr__(self) -> str:
         rows = [f"  {name} = {text}" for name, text in value_texts(self).items()]
@@ -274,6 +282,29 @@ class Fit:
             .drop_attrs(deep=False)
             .assign_attrs(sample | notes)
         )
+
+
+def _upgraded(old: Fit) -> dict[str, Any]:
+    """Return the attributes that a fit from before the defined parameters needs anew."""
+    posterior, names = old._posterior, list(old.values)
+    vary = dict(zip(names, old._unknowns.limits.tolist(), strict=True))
+    measurements = [
+        Measurement(**{key: value for key, value in vars(scan).items() if key[0] != "_"})
+        for scan in old._unknowns.measurements
+    ]
+    unknowns = Unknowns(list(old.path) or old.stack, measurements, vary)
+    if not isinstance(posterior.noise_cost, NoiseCost):  # release 0.2.0 judged every fit by χ²
+        freedom = sum(curve.signal.size for curve in old.curves) - len(names)
+        posterior = posterior._replace(noise_cost=NoiseCost(freedom, 2 * freedom, 8 * freedom))
+    values, errors = unknowns.values(posterior.points[0]), errors_of(posterior, unknowns)[0]
+    columns = {tie.name: column for column, tie in enumerate(unknowns.defined, len(names))}
+    return {
+        "_unknowns": unknowns,
+        "_posterior": posterior,
+        "derived": {name: float(values[column]) for name, column in columns.items()},
+        "derived_errors": {name: float(errors[column]) for name, column in columns.items()},
+        "stacks": (old.stack,) * len(old.curves),
+    }
 
 
 def with_fitted_drive(found: Fit, settings: Settings) -> Settings:

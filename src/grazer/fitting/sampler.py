@@ -1,5 +1,6 @@
 """Samples of a fit's posterior by Markov chains, checked against the exact model."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -20,9 +21,10 @@ _REMOTE = 1e-6  # minima beyond the region that holds all but this chance get no
 _EVEN_SHARE = 0.3  # of the first mixture, which is spread evenly over the minima
 _LEAST_SHARE = 0.005  # of the samples, for which a minimum is listed
 # The most points that are tried: with reflectivity curves by Névot-Croce, and with slower models.
-_MOST_QUICK, _MOST_SLOW = 600_000, 40_000
+_MOST_QUICK, _MOST_SLOW = 400_000, 40_000
 _MOST_KEPT = 10 * EFFECTIVE_SAMPLES
-_REWEIGHTED = 2 * EFFECTIVE_SAMPLES
+_SPARE = 2  # times the effective samples, which a chain needs so that reweighting leaves enough
+_REWEIGHTED = 5 * EFFECTIVE_SAMPLES
 _CURVES = 200  # exact ones, which give each edge of a band to a tenth of its distance
 _HURRIED_CURVES = 40  # the fewest that have a 95 % band, for use after Ctrl-C
 _BATCH = 20  # curves between reports of progress
@@ -107,14 +109,9 @@ class Sampler:
         return Mixture(points, covariances, (1 - _EVEN_SHARE) * weights + _EVEN_SHARE / logs.size)
 
     def _walk(self, residuals: Residuals, most_points: int, report: Report) -> None:
-        walkers = Walkers(
-            lambda points: self._log_density(residuals, points),
-            self._minima,
-            self._effort,
-            self._seed,
-        )
+        walkers = Walkers(functools.partial(self._log_density, residuals), self._minima, self._seed)
         self._runs.append((walkers, residuals))
-        walkers.run(self._effort * most_points, report)
+        walkers.run(self._effort, self._effort * most_points, report)
 
     def _compared(
         self, points: RealArray, residuals: Residuals, report: Report, has_bands: bool = True
@@ -151,21 +148,24 @@ class Sampler:
             draws=draws,
         )
 
+    def _convergence(self, chains: RealArray) -> Convergence:
+        values = self._problem.unknowns.values(chains.reshape(-1, chains.shape[2]))
+        return convergence_of(values.reshape(*chains.shape[:2], -1))
+
     def _chain(
         self, walkers: Walkers, residuals: Residuals, curves: int, report: Report
     ) -> tuple[Chain, float]:
         """Return the chain of these walkers, and the efficiency that reweighting it would have."""
-        chains, size = walkers.chains, len(self._problem.unknowns.names)
-        values = self._problem.unknowns.values(chains.reshape(-1, size))
-        convergence = convergence_of(values.reshape(*chains.shape[:2], -1))
-        is_converged = walkers.progress(convergence_of(chains)) >= 1
+        chains = walkers.chains
+        convergence = self._convergence(chains)
+        is_converged = walkers.progress(self._effort) >= 1
         log_weights, bands = self._compared(self._some(chains, curves), residuals, report)
         model = "exact" if residuals is self._fitter.residuals else "quick"
         posterior, mismatch = self._with_samples(chains), float(log_weights.std())
         chain = Chain(posterior, convergence, bands, is_converged, True, model, mismatch)
         return chain, _efficiency(log_weights)
 
-    def _reweighted(self, chain: Chain, report: Report) -> Chain | None:
+    def _reweighted(self, report: Report) -> Chain | None:
         """Return the chain resampled by the exact posterior, or None if too little is left."""
         walkers, residuals = self._runs[-1]
         by_walker = _thinned(walkers.chains, self._effort * _REWEIGHTED).swapaxes(0, 1)
@@ -176,18 +176,16 @@ class Sampler:
         # Systematic resampling keeps the order, so that repeats show as autocorrelation.
         ends = np.exp(log_weights - np.logaddexp.reduce(log_weights)).cumsum()
         points = points[ends.searchsorted((np.arange(ends.size) + 0.5) / ends.size)]
-        values = self._problem.unknowns.values(points).reshape(*by_walker.shape[:2], -1)
-        sizes = convergence_of(values.swapaxes(0, 1)).effective_samples
         chains = points.reshape(by_walker.shape).swapaxes(0, 1)
-        _, bands = self._compared(self._some(chains, _CURVES), self._fitter.residuals, report)
-        sizes = np.minimum(sizes, chain.convergence.effective_samples)
-        return chain._replace(
-            posterior=self._with_samples(chains),
-            convergence=Convergence(chain.convergence.r_hat, sizes),
-            bands=bands,
-            model="reweighted",
-            mismatch=0.0,
-        )
+        sizes = self._convergence(chains).effective_samples
+        is_converged = walkers.progress(self._effort) >= 1
+        if is_converged and sizes.min() < self._effort * EFFECTIVE_SAMPLES:
+            return None
+        some = self._some(chains, self._effort * _CURVES)
+        _, bands = self._compared(some, self._fitter.residuals, report)
+        convergence = Convergence(self._convergence(walkers.chains).r_hat, sizes)
+        posterior = self._with_samples(chains)
+        return Chain(posterior, convergence, bands, is_converged, True, "reweighted", 0.0)
 
     def _by_quick_model(self, report: Report) -> Chain | None:
         """Return a chain of the corrected quick model, or None if that is too far off."""
@@ -196,7 +194,10 @@ class Sampler:
         chain, efficiency = self._chain(*self._runs[-1], self._effort * _CURVES, report)
         if chain.mismatch <= CLOSE / math.sqrt(self._effort):
             return chain
-        return self._reweighted(chain, report) if efficiency >= _LEAST_EFFICIENCY else None
+        if efficiency < _LEAST_EFFICIENCY:
+            return None
+        self._runs[-1][0].run(self._effort * _SPARE / efficiency, self._effort * most, report)
+        return self._reweighted(report)
 
     @one_blas_thread()
     def run(self, report: Report) -> Chain:

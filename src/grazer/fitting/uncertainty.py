@@ -9,6 +9,7 @@ from grazer._base.arrays import RealArray
 from grazer.fitting.deviance import NoiseCost, moments_at
 from grazer.fitting.problem import Problem
 from grazer.fitting.search import Fitter
+from grazer.fitting.unknowns import Unknowns
 from grazer.numerics.least_squares import jacobians
 from grazer.numerics.sampling import error_samples
 
@@ -71,6 +72,25 @@ class Posterior(NamedTuple):
                 np.clip(drawn[outside.argsort(kind="stable")[: (which == index).sum()]], 0, 1)
             )
         return np.vstack(found)
+
+
+def errors_of(posterior: Posterior, unknowns: Unknowns) -> tuple[RealArray, RealArray]:
+    """Return the error of every parameter in SI, and the correlations of the varied ones.
+
+    They are those of a chain's samples, or else follow from the Gaussians by linear propagation.
+    """
+    points, count = posterior.points, len(unknowns.names)
+    if posterior.draws is not None:
+        drawn = unknowns.values(posterior.draws)
+        drawn -= drawn[0].copy()  # which leaves a constant no error from rounding
+        return drawn.std(axis=0, ddof=1), np.atleast_2d(np.corrcoef(drawn[:, :count].T))
+    values = unknowns.values(points)
+    slopes = jacobians(unknowns.values, points, values, 1e-7)
+    own = np.einsum("kpc,kpq,kqc->kc", slopes, posterior.covariances, slopes)
+    errors = np.sqrt(posterior.weights @ (own + (values - values[0]) ** 2))
+    sigmas = np.sqrt(posterior.covariance.diagonal())
+    errors[:count] = sigmas * unknowns.slopes(points[0])
+    return errors, posterior.covariance / np.outer(sigmas, sigmas)
 
 
 def _correlation_length(residuals: RealArray) -> float:

@@ -9,6 +9,8 @@ import numpy as np
 
 from grazer._base.arrays import RealArray
 
+_TAIL = 0.025  # the share of the samples beyond each edge of a 95 % interval
+
 
 class Convergence(NamedTuple):
     """The two measures of method.md, Eq. (13.17), for each parameter."""
@@ -45,12 +47,14 @@ def _of_one_quantity(chains: RealArray) -> tuple[float, float]:
 def convergence_of(chains: RealArray) -> Convergence:
     """Return the convergence of chains [step, chain, parameter] of at least four steps.
 
-    Each chain is split in two, which shows a drift. Each measure is the worse of two: that of the
-    values, and that of their distances from the median, which decide an error bar.
+    Each chain is split in two, which shows a drift. Each measure is the worst of those of the
+    values, of their distances from the median, and of whether they lie in either tail.
     """
     half, rows = len(chains) // 2, []
     for values in np.moveaxis(np.hstack([chains[:half], chains[-half:]]), 2, 0):
-        both = values, abs(values - np.median(values))
-        r_hats, sizes = zip(*(_of_one_quantity(_normal_scores(x)) for x in both), strict=True)
+        low, median, high = np.quantile(values, (_TAIL, 0.5, 1 - _TAIL))
+        scores = map(_normal_scores, (values, abs(values - median)))
+        quantities = *scores, 1.0 * (values < low), 1.0 * (values > high)
+        r_hats, sizes = zip(*map(_of_one_quantity, quantities), strict=True)
         rows.append((max(r_hats), min(sizes)))
     return Convergence(*np.array(rows).T)
