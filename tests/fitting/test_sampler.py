@@ -110,15 +110,15 @@ def test_the_posterior_follows_the_scatter_if_chi2_is_poor_or_errors_were_estima
     assert_follows(found, "scale", stats.norm(1, scatter * SHARE / np.sqrt(ANGLES.size - 1)).cdf)
 
 
-@pytest.mark.parametrize(("bend", "model"), [(0, "quick"), (0.3, "reweighted"), (30, "exact")])
+@pytest.mark.parametrize(("bend", "model"), [(0, "quick"), (0.2, "reweighted"), (0.8, "exact")])
 def test_a_wrong_quick_model_does_not_reach_the_result(monkeypatch, bend, model):
-    """The quick model is off in its value and slope, which are corrected, and by a curvature."""
+    """The quick model has a wrong value and slope, which are corrected, and is too flat beyond."""
     quick = Problem.quick_residuals
 
     def wrong(problem, points):
         pulls = (problem.unknowns.values(points)[:, :1] - 1) / SIGMA
         zigzag = (-1) ** np.arange(ANGLES.size) / np.sqrt(ANGLES.size)
-        return quick(problem, points) + zigzag * (1 + pulls + bend * np.sqrt(abs(pulls)) * pulls)
+        return quick(problem, points) * (1 - bend * np.tanh(pulls) ** 2) + zigzag * (1 + pulls)
 
     def run(self, report, run=sampler.Sampler.run):
         monkeypatch.setattr(Problem, "quick_residuals", wrong)
