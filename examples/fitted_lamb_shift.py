@@ -69,7 +69,13 @@ gz.plot.fit(found, 1, axes["map"])
 shift, width = line.collective_shift, line.collective_width
 errors = line.collective_width_error, line.collective_shift_error
 ax = axes["line"]
-ax.plot(line.collective_shift_samples, line.collective_width_samples, ".", color="0.75", label="samples of the fit")
+ax.plot(
+    line.collective_shift_samples,
+    line.collective_width_samples,
+    ".",
+    color="0.75",
+    label="samples of the fit",
+)
 ax.errorbar(shift, width, *errors, fmt="o", color="tab:red", label="fit ± 1σ")
 ax.plot(truth.shift, truth.width, "k*", markersize=10, label="simulated sample")
 ax.set(xlabel="collective Lamb shift / γ", ylabel="superradiant width / γ")

@@ -194,3 +194,11 @@ def test_an_example_file_runs(file):
     done = CliRunner().invoke(app, ["run", str(file), "--out", "out"], catch_exceptions=False)
     assert done.exit_code == 0, done.stderr
     assert gz.open_result("out/result.nc").enhancement_intensity > 0
+
+
+def test_the_lamb_shift_comes_back_from_raw_data():
+    names = run_example("fitted_lamb_shift")
+    line, truth = names["line"], names["truth"]
+    for name, true in (("collective_shift", truth.shift), ("collective_width", truth.width)):
+        assert abs(line[name] - true) < 3 * line[f"{name}_error"] < 0.5
+    assert names["found"].reduced_chi2 == approx(1, abs=0.15)

@@ -70,7 +70,8 @@ def posterior(found: Fit, units: AxisUnits = NO_UNITS) -> Rows:
             continue
         unit = units.of(name, dimension) or display_unit(abs(ends).max(), dimension)[0]
         digits = _INTERVAL_DIGITS + int(np.log10(abs(ends).max() / np.ptp(ends)) + 1)
-        text = " to ".join(pretty(end, dimension, digits, unit) for end in ends)
+        low, high = (pretty(end, dimension, digits, unit) for end in ends)
+        text = f"{low.split()[0]} to {high}"
         text += " natural widths" if parameter.key.is_in_widths else ""
         rows.append((name, text, f"{own.r_hat.item():.3f}", f"{own.effective_samples.item():.0f}"))
     return rows
@@ -146,7 +147,11 @@ def verdict_on(
     if verdict.is_destroyed(values) and "count_rate" in telling:
         telling.remove("count_rate")  # there is no second pulse to count
     telling = telling[: _MOST_IN_LEAD if asked else 1]
-    if phrases := [result_phrase(x, _predicted_text(predicted, x, units)) for x in telling]:
+    phrases = []
+    for name in telling:
+        unit = " natural widths" if RESULTS[name].style == "widths" else ""
+        phrases.append(result_phrase(name, _predicted_text(predicted, name, units) + unit))
+    if phrases:
         errors = "This error is" if len(phrases) == 1 else "These errors are"
         points.append(f"The fitted sample should give {listed(phrases)}. {errors} the fit's alone.")
     if "peak_dose" in values:

@@ -48,7 +48,9 @@ def _scale(parameter: Parameter, samples: RealArray) -> tuple[float, str]:
     if (power := int(np.floor(np.log10(largest / size or 1)))) not in _PLAIN_POWERS:
         unit, size = f"10{str(power).translate(SUPERSCRIPTS)} {unit}".strip(), size * 10.0**power
     # A long name is broken after its dots and commas.
-    words = textwrap.wrap(parameter.name.replace(".", ". "), _LABEL_LENGTH, max_lines=3)
+    words = textwrap.wrap(
+        parameter.name.replace(".", ". "), _LABEL_LENGTH, max_lines=3, placeholder="…"
+    )
     lines = [line.replace(". ", ".") for line in words] + [f"({unit})"] * bool(unit)
     return size, literal("\n".join(lines))
 
@@ -121,7 +123,7 @@ def corner(found: Fit, parameters: Sequence[str] | None = None, ax: Axes | None 
     for (row, column), panel in zip(places, grid, strict=True):
         (x, best_x, x_label, x_range), (y, best_y, y_label, y_range) = columns[column], columns[row]
         for axis in (panel.xaxis, panel.yaxis):
-            axis.set_major_locator(MaxNLocator(3))
+            axis.set_major_locator(MaxNLocator(4, prune="both"))
             axis.set_major_formatter(ScalarFormatter(useOffset=False))
         if row == column:
             panel.stairs(*np.histogram(x, _BINS, x_range), fill=True, color="tab:blue")

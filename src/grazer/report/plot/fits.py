@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 from matplotlib.colors import LogNorm, Normalize
+from matplotlib.ticker import MaxNLocator
 
 from grazer._base import quantity as q
 from grazer._base.arrays import IndexArray, RealArray
@@ -134,6 +135,9 @@ def _fitted_map(curve: xr.Dataset, ax: Axes | None) -> Axes:
     for panel, name, title in zip(both, ("signal", "model"), ("measured", "fitted"), strict=True):
         # An empty bin gets the darkest colour, where a logarithm would leave a hole.
         image = _draw_map(panel, curve[name].clip(min=norm.vmin), norm, "viridis")
+        left, right = panel.get_xlim()
+        ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(left, right)
+        panel.set_xticks([tick for tick in ticks if left < tick < right])  # none where panels meet
         panel.set_title(title, fontsize="small", pad=3)
         panel.set_xlabel(panel.get_xlabel().replace(" of the foil", ""))
     both[1].set_ylabel("")
