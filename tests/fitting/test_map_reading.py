@@ -124,6 +124,7 @@ BAD = [
     (FRAMED, BY_VELOCITY | {"velocity": np.arange(8) * mm}, "seems to be an axis"),
     (FRAMED[:-3], BY_VELOCITY, "line 9: this is not a row of 9"),
     (FRAMED.replace("11.0,", "", 1).replace("13.0,", "", 1), BY_VELOCITY, "line 1: this is not"),
+    (FRAMED.replace("13.0", "nan"), BY_VELOCITY, "first row has a missing value"),
     (FRAMED.replace("25.0", "27.0"), BY_VELOCITY, "not evenly spaced"),
     (framed("", range(8), range(8), COUNTS), BY_VELOCITY, "counts channels"),
     (table("", COUNTS), BY_VELOCITY, "neither rises nor falls"),
@@ -152,6 +153,11 @@ BAD = [
 def test_what_is_unclear_or_does_not_match_is_refused(written, content, keys, words):
     with pytest.raises(gz.InputError, match=words):
         gz.read_map(written(content), **keys)
+
+
+def test_axes_that_seem_swapped_give_a_warning(written):
+    with pytest.warns(gz.ValidityWarning, match="not swapped"):
+        gz.read_map(written(FRAMED), **BY_TIME)
 
 
 def test_joined_bins_keep_the_counts_the_centres_and_the_scale():

@@ -75,6 +75,8 @@ def given_axis(given: Any, name: str) -> Bins:
 
 def checked_axis(bins: Bins, name: str, place: str) -> Bins:
     """Return the axis with the width of its bins, if it is even. `place` says where it is from."""
+    if not np.isfinite(bins.centres).all():
+        raise InputError(f"{place} has a missing value. An axis of {name} must be complete.")
     steps, width = np.diff(bins.centres), bins.width or even_step(bins.centres)
     if not (steps.size and ((steps > 0).all() or (steps < 0).all())):
         folding = "Fold the two halves of the drive's period. " * (name == "velocity")

@@ -14,6 +14,7 @@ from grazer.fitting.map_bins import Bins, Drive, checked_axis, even_step
 from grazer.formats.maps import AXES, Field, RawMap
 
 USUAL_UNITS = {"velocity": "mm/s", "time": "ns"}
+_MOST_EARLY = 0.25  # of the bins that may lie before the pulse without a remark
 _FEWEST_IN_AXIS = 5  # evenly spaced numbers, which counts are not by chance
 
 
@@ -105,7 +106,8 @@ class Reader:
         for name in AXES:
             field = self._column(name)
             levels, index = np.unique(field.values, return_inverse=True)
-            axes.append(Bins(self.in_si(name, field._replace(values=levels))))
+            bins = Bins(self.in_si(name, field._replace(values=levels)))
+            axes.append(checked_axis(bins, name, f"{self.path}: {field.label}"))
             indices.append(index)
         shape = axes[0].centres.size, axes[1].centres.size
         cells = np.ravel_multi_index(indices, shape)
@@ -114,10 +116,6 @@ class Reader:
                 f"{self.path} has {size} rows for {shape[0]} velocities and {shape[1]} times. A "
                 "map needs each pair exactly once, also where it has no counts."
             )
-        velocity, time = (
-            checked_axis(bins, name, f"{self.path}: {self.raw.fields[name].label}")
-            for name, bins in zip(AXES, axes, strict=True)
-        )
         signal, error, exposure = (
             self._column(role).values[cells.argsort()].reshape(shape)
             if role in self.raw.fields
@@ -125,7 +123,7 @@ class Reader:
             for role in ("signal", "error", "exposure")
         )
         assert signal is not None
-        return Grid(velocity, time, signal, error, _or_ones(exposure, signal))
+        return Grid(axes[0], axes[1], signal, error, _or_ones(exposure, signal))
 
     def _separate_axes(self) -> dict[str, Bins]:
         """Return the axes that are not in the first row or column of the matrix itself."""
@@ -201,6 +199,10 @@ class Reader:
                     f"Give only its unit, as in {name}='{USUAL_UNITS[name]}', or take it out."
                 )
         velocity, time = (checked_axis(axes[name], name, places[name]) for name in AXES)
+        if (time.centres < 0).mean() > _MOST_EARLY and velocity.centres.min() >= 0:
+            self.warnings.append(
+                "Many times are negative, and no velocity is. Check that the axes are not swapped."
+            )
 
         def turned(role: str) -> RealArray | None:
             if role not in fields:

@@ -255,7 +255,7 @@ def _matrix_in(lines: list[Row], width: int, path: str) -> RawMap:
     # The first row may start with a label or with nothing, where the others have their position.
     for line, cells in lines[:start][-1:]:
         label, values = cells[: 1 - width], cells[1 - width :]
-        if len(values) == width - 1 and all(map(is_number, values)):
+        if len(values) == width - 1 and all(map(_is_value, values)):
             rows, corner, start = [Row(line, ["", *values]), *rows], " ".join(label), start - 1
     around = [row for row in lines[:start] + lines[end:] if _is_like_a_row(row, width)]
     if faulty := around + [row for row in rows if len(row.cells) != width]:
@@ -313,7 +313,7 @@ def _from_text(text: str, wanted: Wanted, path: str) -> RawMap:
     if width <= _MOST_COLUMNS and _has_both_axes(text, path):
         return _from_table(find_scan_table(text, path), wanted)
     if width < 2:
-        raise InputError(f"{path} has one column of numbers. A map needs rows and columns.")
+        raise InputError(f"{path} has no rows of two or more numbers, as a map has.")
     return _matrix_in(rows, width, path)
 
 
