@@ -21,7 +21,15 @@ _TIMED: dict[str, Any] = {"detector": _APD, "spacing": SPACING}
 _ANGLES = np.linspace(2, 8, 80) * mrad
 _FINE = np.arange(6 * 192 * 4) / 4 * ns  # six bunches
 _SITE = "materials.Fe.sites[0]"
-_MEDIAN_COUNTS = {"drive_map": 2, "uneven_reflectivity": 2}  # other scans have 10
+# The counts of the median point; other scans have 10. Three cases need more to determine their
+# unknown within its bounds. Two of them also have a row at 10, to show how the errors then fail.
+_MEDIAN_COUNTS = {
+    "drive_map": [2],
+    "uneven_reflectivity": [2],
+    "analyzed_reflectivity": [10, 200],
+    "drive_spectrum": [10, 400],
+    "electrons_of_a_pulse": [300],
+}
 Problem = tuple[Any, list[gz.Measurement], dict[str, tuple[float, float, float]]]
 
 
@@ -114,14 +122,14 @@ def speed() -> None:
         at_most("    the largest distance from a true value", worst, 4, " σ")
 
 
-def _hits(make: Any, seed: int) -> tuple[dict[str, bool], float]:
+def _hits(make: Any, level: float, seed: int) -> tuple[dict[str, bool], float]:
     """Return whether each 1σ interval holds the truth, and the counts of the median point."""
     random = np.random.default_rng(seed)
     if make is signal_cases.through_dead_time:
         counts, case, scale = make(1500, random)
     else:
         case = make()
-        scale = _MEDIAN_COUNTS.get(make.__name__, 10) / np.median(case.mean)
+        scale = level / np.median(case.mean)
         counts = random.poisson(scale * case.mean)
     found, truth = case.fit(counts, scale)
     hits = {name: abs(found.values[name] - truth[name]) <= found.errors[name] for name in truth}
@@ -132,10 +140,11 @@ def coverage(count: int = 100) -> None:
     """Fit data from the plain twins, with a short search. The errors are those of any fit."""
     warnings.simplefilter("ignore", gz.ValidityWarning)
     print(f"Of {count} data sets, the 1σ interval holds the truth in (68 ± 10 % pass):")
-    for make in [*signal_cases.CASES, signal_cases.through_dead_time]:
+    cases = [*signal_cases.CASES, signal_cases.through_dead_time]
+    for make, level in [(x, y) for x in cases for y in _MEDIAN_COUNTS.get(x.__name__, [10])]:
         start = time.process_time()
         with signal_cases.short_search():
-            hits, medians = zip(*(_hits(make, seed) for seed in range(count)), strict=True)
+            hits, medians = zip(*(_hits(make, level, seed) for seed in range(count)), strict=True)
         shares = {name: 100 * np.mean([own[name] for own in hits]) for name in hits[0]}
         texts = [f"{x} {y:.0f} %{' MISS' * (abs(round(y) - 68) > 10)}" for x, y in shares.items()]
         print(
