@@ -82,7 +82,7 @@ def _efficiency(log_weights: RealArray) -> float:
 
 
 class Sampler:
-    """The posterior of method.md, Eq. (13.15). After Ctrl-C in `run`, `so_far` has the chain."""
+    """The posterior of method.md, Eq. (13.12). After Ctrl-C in `run`, `so_far` has the chain."""
 
     def __init__(self, fitter: Fitter, is_profile: bool, seed: int, effort: int) -> None:
         self._fitter, self._problem, self._is_profile = fitter, fitter.problem, is_profile

@@ -13,7 +13,7 @@ _TAIL = 0.025  # the share of the samples beyond each edge of a 95 % interval
 
 
 class Convergence(NamedTuple):
-    """The two measures of method.md, Eq. (13.17), for each parameter."""
+    """The two measures of method.md, Eq. (13.14), for each parameter."""
 
     r_hat: RealArray
     effective_samples: RealArray

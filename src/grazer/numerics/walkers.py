@@ -35,7 +35,7 @@ _START_DRAWS = 50  # for each walker, of which one must be allowed
 class Walkers:
     """An ensemble that samples a density, starting from a mixture that has all of its modes.
 
-    Most moves are jumps to a point drawn from a mixture, by method.md, Eq. (13.16). They carry the
+    Most moves are jumps to a point drawn from a mixture, by method.md, Eq. (13.13). They carry the
     walkers between the modes. The steps are kept up to date, so that Ctrl-C leaves a chain.
     """
 
