@@ -7,10 +7,11 @@ import numpy as np
 
 from grazer._base.arrays import RealArray
 from grazer._base.display import pretty
+from grazer.beam_path.path import STACK_ALONE
 from grazer.experiment.experiment import Experiment, contents_of
 from grazer.experiment.fitting import measurements_as_filed
 from grazer.fitting.comparison import Comparison
-from grazer.fitting.measurement import Measurement, axis_of
+from grazer.fitting.measurement import Measurement, Quantity, quantity_of
 from grazer.fitting.unknowns import Unknowns
 from grazer.parameters.values import flattened
 
@@ -29,14 +30,14 @@ class Overlay(NamedTuple):
 
 
 def angle_scans(experiment: Experiment) -> list[Scan]:
-    """Return those scans of the [fit] table that were measured against angle."""
+    """Return those scans of the [fit] table that are electronic reflectivity curves."""
     contents, found = contents_of(experiment), []
     if (table := contents.document.fit) is None:
         return []
     varied = {part.strip() for name in flattened(table.vary) for part in name.split(",")}
     for number, measurement in enumerate(measurements_as_filed(contents)):
         scan = table.scans[number]
-        if axis_of(measurement) == "angle":
+        if quantity_of(measurement, STACK_ALONE) is Quantity.REFLECTIVITY:
             has_scale = "scale" in scan.given() or not varied & {"scale", f"scans[{number}].scale"}
             found.append(Scan(os.path.basename(scan.file), measurement, has_scale))
     return found

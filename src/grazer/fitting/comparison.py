@@ -6,8 +6,7 @@ import numpy as np
 import xarray as xr
 
 from grazer._base.arrays import IndexArray, RealArray, variable
-from grazer._base.inputs import fields_of, keys_of, set_fields
-from grazer.detection.detector import Detector
+from grazer._base.inputs import keys_of
 from grazer.fitting.deviance import FEWEST_COUNTS, deviance_residuals
 from grazer.fitting.measurement import (
     Measurement,
@@ -62,21 +61,6 @@ def _telling_points(levels: RealArray, count: int) -> tuple[IndexArray, RealArra
     return kept, times / chances[kept]
 
 
-def _as_reported(measurement: Measurement) -> Measurement:
-    """Return the measurement from which a fit takes its warnings and its assumptions.
-
-    A dead time that is modelled needs no warning. The assumptions of a beam path are found at one
-    angle, which for a scan against angle is its steepest.
-    """
-    reported, scan = copy.copy(measurement), used_points(measurement)
-    if measurement.counting_time and measurement.detector:
-        keys = fields_of(measurement.detector) | {"dead_time": 0.0}
-        set_fields(reported, detector=Detector(**keys))
-    if "angle" in scan.dims:
-        set_fields(reported, angle=float(scan.angle.values[-1]))
-    return reported
-
-
 class Comparison:
     """The measurement of this number against its model. Curves are arrays [sample, point].
 
@@ -90,7 +74,8 @@ class Comparison:
         self.unknowns = unknowns.of_scan(number)
         self.model = _MODELS[quantity](measurement, self.unknowns)
         self._columns, self._fixed = unknowns.columns_of(number), self._instrument_as_given()
-        self._is_averaged = not self.is_reflectivity and bool(
+        # Whether its curves change with the model's fineness, even without a resolution.
+        self.is_averaged = bool(
             "angle" in self.scan.dims
             or bin_width(self.scan, "velocity")
             or measurement.velocities
@@ -112,11 +97,6 @@ class Comparison:
         self._soft_weights = np.hypot(self.signal, self.error) / soft_error
         self._compressed_signal = np.arcsinh(self.signal / self.error)
         self._add_assumptions()
-        self.measurement = _as_reported(measurement)
-        if isinstance(self.model, WindowModel):  # a `Problem` prepares those that scans can share
-            count = len(unknowns.names)
-            values = unknowns.values(np.repeat([[0.0], [0.5], [1.0]], count, axis=1))
-            self.model.prepare_drafts(values, self.instrument(values))
 
     def _add_assumptions(self) -> None:
         """Add what the model rests on to the scan's own assumptions."""
@@ -124,7 +104,8 @@ class Comparison:
         if self.measurement.thickness_spread or "thickness_spread" in self._columns:
             assumed.append(
                 "Over the footprint, all thicknesses change by one factor with a Gaussian spread. "
-                "The parts add as intensities, and have the same roughness."
+                "The parts add as intensities, and have the same roughness. Predictions are for "
+                "the mean thicknesses."
             )
         if assumed:
             own = str(self.scan.attrs.get("assumptions", "")).splitlines()
@@ -173,8 +154,6 @@ class Comparison:
         instrument |= {name: values[:, [column]] for name, column in self._columns.items()}
         if "counting_time" in instrument:  # the losses to a dead time are not linear in these
             instrument |= {f"own_{name}": instrument[name] for name in LINEAR_KEYS}
-        if self._is_averaged:  # a remembered curve must not stand for a finer one
-            instrument["fineness"] = np.full((len(values), 1), self.model.fineness)
         return instrument
 
     def curves(self, values: RealArray, is_exact: bool) -> RealArray:

@@ -91,16 +91,16 @@ def warn_of_detector(part: Comparison) -> None:
     """Warn of what the scan's detector has, and a fit leaves out for lack of absolute rates."""
     if (detector := part.measurement.detector) is None:
         return
-    if detector.dead_time:
+    if detector.dead_time and not part.measurement.counting_time:
         warn(
             "The fit leaves out the detector's dead time, whose losses depend on the photons in "
-            "each pulse. decay.time_spectrum with and without it shows how large the losses are. "
-            "Correct the counts for them."
+            "each pulse. To include it, fit raw counts, and give the scan's counting_time and the "
+            "spacing of the pulses."
         )
     if detector.background and not part.has_background:
         warn(
-            "The fit leaves out the detector's dark counts, as it does not know the counting time. "
-            "Give or vary the scan's own background, in the units of its signal."
+            "The fit leaves out the detector's dark counts. Give or vary the scan's own "
+            "background, in the units of its signal."
         )
 
 

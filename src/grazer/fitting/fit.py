@@ -15,7 +15,7 @@ from grazer.errors import InputError
 from grazer.fitting import diagnostics
 from grazer.fitting.chain import PRIOR, chain_dataset, warn_of_chain, with_band
 from grazer.fitting.comparison import fitted_curve
-from grazer.fitting.measurement import Measurement
+from grazer.fitting.measurement import Measurement, used_points
 from grazer.fitting.problem import Problem
 from grazer.fitting.result import Fit
 from grazer.fitting.sampler import Chain, Sampler
@@ -38,7 +38,9 @@ _MODELS = {
 def _of_spectrum(stack: Stack, elements: Elements, measurement: Measurement) -> list[str]:
     """Return what the model of this spectrum rests on."""
     if elements != STACK_ALONE:
-        found = PathResponse(stack, elements, measurement.angle, tol=_ROUGH_TOL).assumptions
+        scan = used_points(measurement)  # of a scan against angle, the steepest stands for all
+        angle = scan.angle.values[-1] if "angle" in scan.dims else measurement.angle
+        found = PathResponse(stack, elements, angle, tol=_ROUGH_TOL).assumptions
     else:
         found = assumptions.of_resonant_stack(stack, line_of(stack, elements, None))
     if measurement.is_foil:

@@ -70,8 +70,8 @@ def _paths(name: str, setup: Setup, measurements: Sequence[Measurement]) -> tupl
     paths = parameters([rest], setup)[0].paths
     if any(path.top in ("beam", "pulse") for path in paths):
         raise InputError(f"A fit has no {name}. Vary a key of the scan, such as angle_offset.")
-    has_spectra = any(axis_of(measurement) != "angle" for measurement in measurements)
-    if not has_spectra and any(path.top == "path" for path in paths):
+    sees_path = any(axis_of(x) != "angle" or x.quantity == "delayed" for x in measurements)
+    if not sees_path and any(path.top == "path" for path in paths):
         raise InputError(
             f"A scan against angle depends only on the stack, so it cannot determine {name}. Add a "
             "spectrum."

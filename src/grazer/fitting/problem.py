@@ -7,7 +7,7 @@ import numpy as np
 from grazer._base.arrays import RealArray
 from grazer.fitting.comparison import LINEAR_KEYS, Comparison
 from grazer.fitting.reflectometry import Instrument, rows_of
-from grazer.fitting.spectroscopy import ANGLE_KEYS, TimeSpectrumModel
+from grazer.fitting.spectroscopy import ANGLE_KEYS, DelayedModel
 from grazer.fitting.unknowns import Unknowns
 
 _REMEMBERED = 300  # curves of a slow model: more than one batch of a search
@@ -23,7 +23,7 @@ class _SharedModel:
         self.model, self._of_sample = self._parts[0].model, self._parts[0].unknowns.of_sample
         self._known: dict[bytes, RealArray] = {}
         self.is_reflectivity = self._parts[0].is_reflectivity
-        if isinstance(self.model, TimeSpectrumModel):
+        if isinstance(self.model, DelayedModel):
             size = len(unknowns.names)
             inside = np.random.default_rng(0).random((_PROBES, size))
             values = unknowns.values(np.vstack([np.zeros(size), np.ones(size), inside]))
@@ -44,7 +44,7 @@ class _SharedModel:
         """
         if self.is_reflectivity and not is_exact:
             return self.model.quick(values, instrument)
-        is_averaged = self.is_reflectivity or instrument["resolution"].any()
+        is_averaged = self._parts[0].is_averaged or instrument["resolution"].any()
         mode = np.full((len(values), 2), (is_exact, self.model.fineness if is_averaged else 1))
         table = np.hstack([values[:, self._of_sample], *instrument.values(), mode])
         keys, known = [row.tobytes() for row in table], self._known
