@@ -23,6 +23,7 @@ _WEAK_SIGNAL = 10  # error bars, or 100 counts. Above it, a bias of one count ha
 _FEW_COUNTS = 3  # error bars, or about ten counts. Below it, the scatter misjudges their errors.
 _SIGNIFICANT = 5  # σ
 _INSEPARABLE = 0.995  # a correlation
+_USE_A_CHAIN = ' Other errors may then be too small, which posterior = "mcmc" avoids.'
 _DIRECTIONS = "direction", "azimuth", "tilt", "gradient_azimuth", "gradient_tilt"
 _AT_BOUND = 1e-4  # of the bounds' range
 
@@ -218,15 +219,16 @@ def warn_of_posterior(posterior: Posterior, problem: Problem) -> None:
     _warn_of_definitions(unknowns, best)
     if len(posterior.points) > 1:
         _warn_of_other_minima(posterior, unknowns, sigmas)
+    advice = _USE_A_CHAIN if posterior.draws is None else ""
     if (is_loose := sigmas > _UNDETERMINED).any():
         warn(
             f"The data do not determine {_listed(unknowns, is_loose)}. Their errors only reflect "
-            "the bounds."
+            f"the bounds.{advice}"
         )
     if (is_at_bound := np.minimum(best, 1 - best) < _AT_BOUND).any():
         warn(
             f"These parameters ended at a bound: {_listed(unknowns, is_at_bound)}. The errors are "
-            "then one-sided at best. Widen the bounds, unless the value cannot go further."
+            f"then one-sided at best. Widen the bounds, unless the value cannot go further.{advice}"
         )
     correlations = np.triu(abs(posterior.covariances[0]) / np.outer(sigmas, sigmas), 1)
     if correlations.max() > _INSEPARABLE:
