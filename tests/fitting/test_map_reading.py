@@ -205,3 +205,15 @@ def test_the_ticks_of_a_clock_give_no_stripes_and_no_shift():
     assert binned(7).signal.values == approx(np.full((8, 7), 3 * 160 / 7))
     with pytest.raises(gz.InputError, match="stripes"):
         binned(64)
+
+
+@pytest.mark.parametrize("separator", [" ", ",", ";", "\t"])
+@pytest.mark.parametrize("remark", ["", "# the ring was refilled\n"])
+def test_a_long_list_of_events_is_read_to_its_end(tmp_path, separator, remark):
+    rows = "".join(f"{v:.6f}{separator}{t:.6f}\n" for v, t in EVENTS)
+    heading = f"velocity (mm/s){separator}time (ns)\n"
+    (file := tmp_path / "events.dat").write_text(heading + rows * 2 + remark + rows)
+    check(gz.read_map(file, bins=BINS), 3 * COUNTS)
+    file.write_text(heading + rows * 2 + f"1.5{separator}1x.2\n" + rows)
+    with pytest.raises(gz.InputError, match=f"line {2 * len(EVENTS) + 2}"):
+        gz.read_map(file, bins=BINS)

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import io
 import posixpath
 import re
 from collections import Counter
@@ -16,7 +17,15 @@ from grazer._base.arrays import Array, RealArray
 from grazer._base.text import decode
 from grazer._base.unit_table import tidy
 from grazer.errors import InputError
-from grazer.formats.cells import Row, is_comment, is_missing, is_number, shape_of, trimmed
+from grazer.formats.cells import (
+    Row,
+    decimal_marks,
+    is_comment,
+    is_missing,
+    is_number,
+    shape_of,
+    trimmed,
+)
 from grazer.formats.file import LoadedFile
 from grazer.formats.foreign import refuse_foreign
 from grazer.formats.hdf5 import HDF5_SIGNATURE, Hdf5, opened
@@ -27,6 +36,7 @@ from grazer.formats.scan_table import Table, best_separator, check_size, find_sc
 AXES = ("velocity", "time")
 _ROLES = (*AXES, "signal", "error", "exposure")
 _MOST_COLUMNS = 30  # of a table with one point or event to a row; anything wider is a matrix
+_FIRST_LINES = 2000  # of a long table, which show its headings and its format
 _DEEPEST, _MOST_ITEMS = 5, 10_000  # of the groups and the items that are searched in HDF5
 # An axis with any unit, as in 'time (ns)', 't_ns', 'v/mm/s' or 'velocity_edges [mm/s]'.
 _AXIS = re.compile(
@@ -279,12 +289,34 @@ def _is_like_a_row(row: Row, width: int) -> bool:
     return sum(map(is_number, row.cells)) > max(2, width / 2)
 
 
-def _from_table(table: Table, wanted: Wanted) -> RawMap:
-    entries = [
-        _Entry(table.labels[index], 1, functools.partial(table.column, index))
-        for index in table.filled
-    ]
-    found = _with_roles(entries, wanted, table.path)
+def _plain_rows(text: str, first: Table) -> RealArray | None:
+    """Return the numbers of a text that continues this table with nothing but plain rows."""
+    is_plain = not first.warnings and first.rows[-1].line == _FIRST_LINES
+    if is_plain and decimal_marks(cell for row in first.rows for cell in row.cells) == ".":
+        for separator in (None, ",", ";"):
+            with contextlib.suppress(ValueError):
+                rows = np.loadtxt(io.StringIO(text), comments=None, delimiter=separator, ndmin=2)
+                return rows if rows.shape[1] == first.width else None
+    return None
+
+
+def _from_table(text: str, wanted: Wanted, path: str) -> RawMap:
+    """Return the map in a table. NumPy reads most of a long one, which is fifty times quicker."""
+    *lines, later = text.split("\n", _FIRST_LINES)
+    rest = None
+    if len(lines) == _FIRST_LINES and later.strip():
+        with contextlib.suppress(InputError):  # the whole text gives the better message
+            table = find_scan_table("\n".join(lines), path)
+            rest = _plain_rows(later, table)
+    if rest is None:
+        table = find_scan_table(text, path)
+        rest = np.empty((0, table.width))
+
+    def column(index: int) -> RealArray:
+        return np.append(table.column(index), rest[:, index])
+
+    entries = [_Entry(table.labels[n], 1, functools.partial(column, n)) for n in table.filled]
+    found = _with_roles(entries, wanted, path)
     return found._replace(warnings=(*table.warnings, *found.warnings))
 
 
@@ -299,7 +331,7 @@ def _has_both_axes(text: str, path: str) -> bool:
 def _from_text(text: str, wanted: Wanted, path: str) -> RawMap:
     """Return the map in a table with one point or event to a row, or else in a matrix."""
     if wanted.columns or wanted.is_events:
-        return _from_table(find_scan_table(text, path), wanted)
+        return _from_table(text, wanted, path)
     check_size(text, path)
     lines = {
         number: re.sub(r"\s#\s.*", "", line)
@@ -311,7 +343,7 @@ def _from_text(text: str, wanted: Wanted, path: str) -> RawMap:
     widths = Counter(len(row.cells) for row in rows if all(map(_is_value, row.cells)))
     width = max(widths, key=lambda own: (widths[own], own), default=0)
     if width <= _MOST_COLUMNS and _has_both_axes(text, path):
-        return _from_table(find_scan_table(text, path), wanted)
+        return _from_table(text, wanted, path)
     if width < 2:
         raise InputError(f"{path} has no rows of two or more numbers, as a map has.")
     return _matrix_in(rows, width, path)
