@@ -188,3 +188,18 @@ def test_a_direction_is_recovered_and_its_mirror_images_are_named():
             vary={f"{SITE}.azimuth": (0, 90 * deg)},
         )
     assert found.values[f"{SITE}.azimuth"] == approx(35 * deg, rel=1e-3)
+
+
+def test_a_slice_ties_the_scans_that_it_selects():
+    scans = [gz.Measurement(curve_of("Si"))] * 3
+    unknowns = Unknowns("Si", scans, {"scans[1:].scale": (1, 2), "scans[:].background": (0, 1)})
+    columns = [unknowns.columns_of(number) for number in range(3)]
+    assert columns == [{"background": 1}, *2 * [{"scale": 0, "background": 1}]]
+    with pytest.raises(gz.InputError, match="none of the 3 scans"):
+        Unknowns("Si", scans, {"scans[3:].scale": (1, 2)})
+
+
+def test_a_misspelt_name_gets_the_blame_and_not_the_right_one():
+    with pytest.raises(gz.InputError, match=r"reads d_O, .* Did you mean 'd_0'"):
+        define = {"layers[0].thickness": "d_O"}
+        gz.fit("Pt 2 nm / Si", curve_of("Si"), vary={"d_0": (1 * nm, 3 * nm)}, define=define)

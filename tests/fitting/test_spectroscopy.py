@@ -243,3 +243,33 @@ def test_bad_input_is_refused_before_the_search(path, scan, keys, varied, words)
         measurement = gz.Measurement(scan, **keys)
         gz.fit(path, measurement, vary={varied: (0, 1e-3)}, progress=lambda *x: steps.append(x))
     assert not steps
+
+
+def test_counts_in_channels_need_is_binned_and_a_fit_says_so():
+    case = cases.at_one_velocity()
+    scale = PEAK / case.mean.max()
+    as_points = case._replace(bins=())
+    with cases.short_search():
+        found, truth = as_points.fit(scale * case.mean, scale, is_binned=True)
+        unstated, _ = as_points.fit(scale * case.mean, scale)
+        stated, _ = as_points.fit(scale * case.mean, scale, is_binned=False)
+    assert abs(found.values["scale"] - truth["scale"]) < 0.2 * found.errors["scale"]
+    assert abs(unstated.values["scale"] - truth["scale"]) > found.errors["scale"]
+    warned = ["is_binned" in " ".join(fit.warnings) for fit in (found, unstated, stated)]
+    assert warned == [False, True, False]
+
+
+def test_is_binned_needs_even_channels_but_allows_a_gap():
+    times = np.arange(20, 60.0)
+    gapped = gz.Measurement(ones(time=np.delete(times, [7, 8]) * ns), is_binned=True)
+    assert gapped.scan.time.bin_width == approx(1 * ns)
+    with pytest.raises(gz.InputError, match="channels of one width"):
+        gz.Measurement(ones(time=times**2 * ns), is_binned=True)
+    with pytest.raises(gz.InputError, match="only to a scan against time or velocity"):
+        gz.Measurement(ones(angle=ANGLES), is_binned=True)
+
+
+@pytest.mark.parametrize("name", ["time_offset", "time_resolution"])
+def test_a_time_without_its_unit_is_refused(name):
+    with pytest.raises(gz.InputError, match="plain number is in seconds"):
+        gz.fit(PLAIN, gz.Measurement(ones(time=TIMES), angle=ANGLE), vary={name: (0, 1)})

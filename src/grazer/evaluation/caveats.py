@@ -492,6 +492,8 @@ def of_count_rate(run: Evaluation) -> Iterator[Caveat]:
         yield Caveat("The detector is taken to count every photon. Give its efficiency.", _RATES)
     signal, gain = run.realistic.signal, run.realistic.saturation
     if overload := signal.overload(gain):
+        if run.realistic is not run:
+            overload += f" Both rates count the light from {pretty(RECOVERY, 'time')} on."
         yield Caveat(overload, _UNATTENUATED, 1 / float(signal.attenuation(gain).max()))
         if signal.is_blinded and run.detector.max_prompt == IDEAL.max_prompt:
             yield Caveat(

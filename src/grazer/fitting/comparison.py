@@ -130,6 +130,9 @@ class Comparison:
     def has_background(self) -> bool:
         return bool(self.measurement.background) or "background" in self._columns
 
+    def is_varied(self, name: str) -> bool:
+        return name in self._columns
+
     def has_key(self, name: str) -> bool:
         """Return whether this numeric key of the instrument is given or varied."""
         return name in self._fixed or name in self._columns

@@ -76,6 +76,13 @@ class Definitions:
                 self._trees[name] = _tree(given)
         read = {leaf.text for tree in self._trees.values() for leaf in tree.leaves("name")}
         own = {name for name in self._names if is_own_name(name) and name in {*read, *define}}
+        # A misspelt name in a definition leaves the right one unread, and must get the blame.
+        if name := min(filter(is_own_name, read - {*self._names}), default=""):
+            words = list(filter(is_own_name, self._names)) or self._names
+            raise InputError(
+                f"A definition reads {name}, which is neither varied nor defined. "
+                f"{did_you_mean(name, words)}"
+            )
         keys = {name: self._parameter(name) for name in self._names if name not in own}
         check_distinct(keys.values())
         self._columns = {name: self._names.index(name) for name in own}
@@ -99,11 +106,9 @@ class Definitions:
         """Note the column of a name that a definition reads, or else its fixed value."""
         if name in self._columns or name in self.fixed:
             return
-        if is_own_name(name):
-            raise InputError(
-                f"{name} is neither varied nor defined. {did_you_mean(name, self._names)}"
-            )
-        (path,) = self._parameter(name).paths
+        path, *others = self._parameter(name).paths
+        if others:
+            raise InputError(f"{name} stands for several keys. Name one of them.")
         self._dimensions[name], shared = _dimension_of_key(path.key), in_sample(path)
         for wanted in (path, shared or path):  # a scan's own value comes before the common one
             for other, tie in keys.items():

@@ -10,6 +10,7 @@ from grazer._base.arrays import RealArray
 from grazer._base.display import pretty
 from grazer._base.messages import warn
 from grazer.fitting.comparison import Comparison
+from grazer.fitting.measurement import bin_width
 from grazer.fitting.problem import Problem
 from grazer.fitting.uncertainty import UNLIKELY, Posterior
 from grazer.fitting.unknowns import Unknowns
@@ -36,6 +37,11 @@ def _lacks_footprint(part: Comparison) -> bool:
     return part.is_reflectivity and not part.has_key("beam_height")
 
 
+def _lacks_scale(part: Comparison) -> bool:
+    is_raw = part.is_counted and np.allclose(part.signal, part.counts)
+    return is_raw and part.measurement.scale == 1 and not part.is_varied("scale")
+
+
 def _warn_of_chi2(posterior: Posterior, problem: Problem) -> None:
     """Warn if the χ² is far above or far below what the stated errors explain."""
     reduced, noise = posterior.reduced_chi2[0], posterior.noise_cost
@@ -47,6 +53,8 @@ def _warn_of_chi2(posterior: Posterior, problem: Problem) -> None:
             f"{math.sqrt(posterior.inflation):.2g} to allow for this, and may still be too small. "
             "Look at the residuals."
         )
+        if any(map(_lacks_scale, problem.parts)):
+            warn("A scan of counts has the fixed scale 1. Add its scale to the varied parameters.")
         if any(map(_lacks_footprint, problem.parts)):
             warn(
                 "The fit has no footprint correction, so it assumes that the whole beam hits the "
@@ -102,6 +110,29 @@ def warn_of_detector(part: Comparison) -> None:
         warn(
             "The fit leaves out the detector's dark counts. Give or vary the scan's own "
             "background, in the units of its signal."
+        )
+
+
+def warn_of_channels(part: Comparison, curve: RealArray) -> None:
+    """Warn if a mean over each time channel would move the fitted `curve` by over 1 in χ².
+
+    The mean exceeds the value at the centre by a 24th of the second difference. A varied time
+    resolution takes that up, and counts are the only data that are sure to come from channels.
+    """
+    scan = part.scan
+    is_open = part.measurement.is_binned is None and not part.is_varied("time_resolution")
+    if not (is_open and part.is_counted and scan.signal.dims == ("time",)):
+        return
+    steps = np.diff(scan.time.values)
+    is_even = np.isclose(steps[1:], steps[:-1], rtol=0.1, atol=0)
+    changes = np.pad(is_even * np.diff(curve, 2) / 24, 1)
+    moved = part.expected(changes + curve) - part.expected(curve)
+    if not bin_width(scan, "time") and (chi2 := (moved**2 / part.expected(curve)).sum()) > 1:
+        warn(
+            f"{scan.attrs.get('source', 'A time spectrum')} is compared with the model at the "
+            "centre of each channel. If its counts are sums over the channels, the fitted values "
+            f"can be off by up to {math.sqrt(chi2):.2g}σ. Then give the scan is_binned = true, and "
+            "otherwise is_binned = false."
         )
 
 

@@ -96,6 +96,7 @@ def _result(fitter: Fitter, model: str, interruption: str = "", chain: Chain | N
         curves = problem.curves(point[None], model == "profile")
         for part, curve in zip(problem.parts, curves, strict=True):
             diagnostics.warn_of_detector(part)
+            diagnostics.warn_of_channels(part, curve[0])
             diagnostics.warn_of_bias(part, curve[0])
         difference = 0.0 if model == "profile" else diagnostics.profile_difference(problem, point)
         stack, elements = unknowns.sample(values[0])

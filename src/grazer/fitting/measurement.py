@@ -96,8 +96,12 @@ class Measurement(Frozen):
     scan : xarray.Dataset
         The data from `read_scan`: `signal` and `error` against angle, velocity, energy offset or
         time, or a map against velocity and time. If these are N/I₀ and √N/I₀, the counts N are
-        recovered and fitted. If the coordinate `velocity` or `time` has the attribute `bin_width`,
-        the model is averaged over each bin.
+        recovered and fitted.
+    is_binned : bool, optional
+        True if each point is the mean over a channel of time or velocity, which is as wide as the
+        step between the points. The model is then averaged likewise, as it always is for a map from
+        `read_map`, or for a coordinate with the attribute `bin_width`. Unless this is stated, a fit
+        takes the values at the points, and warns if that matters.
     quantity : {"reflectivity", "delayed", "electrons", "fluorescence"}, optional
         What was counted. Against angle, "delayed" is the nuclear reflectivity. Conversion electrons
         and fluorescence are those of `decay.absorption`, and all of them escape. The default is
@@ -173,6 +177,7 @@ class Measurement(Frozen):
     """
 
     scan: xr.Dataset
+    is_binned: bool | None
     quantity: str | None
     within: tuple[Any, Any] | None
     scale: float
@@ -223,6 +228,7 @@ class Measurement(Frozen):
         "time_resolution": Key(q.DELAY._replace(low=0.0)),
         "spacing": Key(q.SPACING),
         "detector": Key(table=Detector),
+        "is_binned": Key(kind=bool),
         "quantity": TEXT,
         # Above this, a Gaussian spread would reach negative thicknesses.
         "thickness_spread": Key(q.FRACTION._replace(high=0.2)),
@@ -257,6 +263,7 @@ class Measurement(Frozen):
         time_resolution: q.Scalar = 0.0,
         spacing: q.Scalar | None = None,
         detector: Detector | None = None,
+        is_binned: bool | None = None,
         quantity: str | None = None,
         thickness_spread: q.Scalar = 0.0,
         velocity: q.Scalar | None = None,
@@ -272,7 +279,7 @@ class Measurement(Frozen):
             set_fields(self, **{name: value})
         set_fields(
             self,
-            scan=_checked_scan(scan),
+            scan=_in_bins(_checked_scan(scan)) if is_binned else _checked_scan(scan),
             velocities=None if velocities is None else _checked_range(velocities),
             beam_shape=q.choice(beam_shape, "beam_shape", _BEAM_SHAPES),
             polarization=read_polarization(polarization),
@@ -564,6 +571,23 @@ def _checked_scan(scan: xr.Dataset) -> xr.Dataset:
     if "angle" in scan.signal.dims and "photon_energy" in scan.attrs:
         energy = q.scalar(scan.attrs["photon_energy"], "The scan's photon_energy", q.PHOTON_ENERGY)
         scan = scan.assign_attrs(photon_energy=energy)
+    return scan
+
+
+def _in_bins(scan: xr.Dataset) -> xr.Dataset:
+    """Return the scan with bins of velocity and time that are as wide as its steps."""
+    if not (names := [name for name in MAP_AXES if name in scan.signal.dims]):
+        raise InputError("is_binned applies only to a scan against time or velocity. Leave it out.")
+    for name in (name for name in names if not bin_width(scan, name)):
+        steps = np.diff(scan[name].values)
+        width = float(np.median(steps)) if steps.size else 0.0
+        # A gap of whole channels is fine, but channels of several widths are not.
+        if not width or (abs(steps - width) > _UNEVEN * width).mean() > _UNEVEN:
+            raise InputError(
+                f"is_binned needs channels of one width, and the steps of the {name} are uneven. "
+                "Fit each part with even steps as a scan of its own."
+            )
+        scan = scan.assign_coords({name: scan[name].assign_attrs(bin_width=width)})
     return scan
 
 

@@ -14,6 +14,7 @@ from grazer.sample.detuning import in_widths
 
 _INSTRUMENT = Section(keys_of(Measurement))
 _OF_SCAN = re.compile(r"(?:scans\[(\d{1,4})\]\.)?(.+)", re.DOTALL)
+_OF_SCANS = re.compile(r"scans\[(\d{0,4}):(\d{0,4})\]\.(.+)", re.DOTALL)
 # The first of a path's `tables`, for a name of the user's own such as "period".
 OWN = "own"
 
@@ -54,7 +55,13 @@ def _instrument_path(
 
 
 def _paths(name: str, setup: Setup, measurements: Sequence[Measurement]) -> tuple[Path, ...]:
-    """Return the paths of a name without commas. Only a slice of layers has several."""
+    """Return the paths of a name without commas. Only a slice has several."""
+    if sliced := _OF_SCANS.fullmatch(name):
+        first, stop = (int(end) if end else None for end in sliced.groups()[:2])
+        if not (numbers := range(len(measurements))[first:stop]):
+            raise InputError(f"{name} selects none of the {len(measurements)} scans.")
+        names = (f"scans[{number}].{sliced[3]}" for number in numbers)
+        return tuple(path for own in names for path in _paths(own, setup, measurements))
     found = _OF_SCAN.fullmatch(name)
     scan, rest = found.groups() if found else (None, name)
     word = re.split(r"[.\[]", rest)[0]

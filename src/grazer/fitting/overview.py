@@ -32,7 +32,7 @@ def values_by_scan(found: Fit, units: Mapping[str, str]) -> dict[str, list[str]]
             if own := in_sample(path):
                 set_by[scan_of(path), own.parts] = name
         if first := next((x for x in parameter.paths if scan_of(x) is not None), None):
-            words = (re.sub(r"^scans\[\d+\]\.", "", part.strip()) for part in name.split(","))
+            words = (re.sub(r"^scans\[[\d:]+\]\.", "", part.strip()) for part in name.split(","))
             own = in_sample(first) or first
             keys.setdefault(own.parts, (", ".join(dict.fromkeys(words)), own))
 

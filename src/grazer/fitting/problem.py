@@ -27,7 +27,9 @@ class _SharedModel:
             size = len(unknowns.names)
             inside = np.random.default_rng(0).random((_PROBES, size))
             values = unknowns.values(np.vstack([np.zeros(size), np.ones(size), inside]))
-            self.model.prepare_drafts(values, self._instruments(values)[0])
+            instrument = self._instruments(values)[0]
+            self.model.check_times(instrument)
+            self.model.prepare_drafts(values, instrument)
 
     def _instruments(self, values: RealArray) -> tuple[Instrument, list[list[RealArray]]]:
         """Return the keys that the model needs, and each measurement's scale and background."""

@@ -20,11 +20,13 @@ from grazer.evaluation.results import RESULTS
 from grazer.evaluation.settings import Settings, checked_detection, checked_setup
 from grazer.fitting.deviance import NoiseCost
 from grazer.fitting.measurement import Measurement
+from grazer.fitting.names import OWN
 from grazer.fitting.prediction import SAMPLES, predicted
 from grazer.fitting.uncertainty import Posterior, errors_of
 from grazer.fitting.unknowns import Unknowns
 from grazer.light.beam import Beam, as_beam
 from grazer.light.pulse import AnyPulse, as_pulse
+from grazer.parameters.paths import Parameter
 from grazer.parameters.setup import Setup
 from grazer.sample.detuning import doppler_velocity
 from grazer.sample.stack import Stack
@@ -335,12 +337,18 @@ def _in_line_units(found: Fit, pair: RealArray) -> str:
     return f" natural widths ({with_error(value, error, 'number')} {unit})"
 
 
+def unit_of_direction(parameter: Parameter) -> str:
+    """Return "deg" for the angles of a hyperfine direction, and else no text."""
+    path = parameter.paths[0]
+    return "deg" if path.top != OWN and path.name.endswith(("azimuth", "tilt", "roll")) else ""
+
+
 def value_texts(found: Fit, units: Mapping[str, str] | None = None) -> dict[str, str]:
     """Return each fitted value with its error as text, in these units where they are given."""
     texts, values, errors = {}, found.values | found.derived, found.errors | found.derived_errors
     for parameter in found._unknowns.parameters:
         name, dimension = parameter.name, parameter.allowed.dimension
-        unit = (units or {}).get(name, "")
+        unit = (units or {}).get(name, "") or unit_of_direction(parameter)
         texts[name] = with_error(values[name], errors[name], dimension, unit)
         if parameter.key.is_in_widths:
             texts[name] += _in_line_units(found, np.array([values[name], errors[name]]))

@@ -11,6 +11,7 @@ import numpy as np
 
 from grazer._base.arrays import RealArray
 from grazer._base.constants import FWHM_PER_SIGMA, C, wavenumber
+from grazer._base.display import pretty
 from grazer.beam_path.foil import Foil
 from grazer.beam_path.path import STACK_ALONE, Elements, line_of
 from grazer.detection.counts import histogram_of
@@ -18,6 +19,7 @@ from grazer.detection.dead_time import Arrivals
 from grazer.detection.detector import IDEAL, Detector
 from grazer.detection.forward import relative_response
 from grazer.detection.histogram import Histogram
+from grazer.errors import InputError
 from grazer.fitting import averages
 from grazer.fitting.histograms import MixedHistogram, Part, SampledHistogram
 from grazer.fitting.measurement import MAP_AXES, Measurement, axis_of, bin_width, used_points
@@ -38,6 +40,7 @@ _TOL = 1e-4
 _ANGLES, _MOST_ANGLES = 5, 150  # of the rule over a beam's divergence
 _BIN_NODES = 2.5  # beyond those that the fastest beat needs, for a time bin's mean to 1e-4
 _DRAFTS_AT_ONCE = 20_000  # points of all their spectra; more would not fit the processor's cache
+_FAR_BEYOND = 1000  # times the last time of a scan, which no offset or resolution can be
 ANGLE_KEYS = "angle", "angle_offset"
 Settings = dict[str, float]  # the numeric keys of one instrument
 
@@ -218,6 +221,18 @@ class DelayedModel(SpectrumModel):
         """Return the arguments of a histogram that describe the detector and the pulses."""
         detector = Detector(self._detector.window, resolution=settings["time_resolution"])
         return self._detector.efficiency, detector, self._timing, self.line.lifetime
+
+    def check_times(self, instrument: Instrument) -> None:
+        """Refuse an offset or a resolution far beyond the scan's times, as from a missing unit."""
+        times = self._scan.time.values if "time" in self._scan.dims else self._detector.window
+        latest = float(abs(np.array(times)).max())
+        for name in ("time_offset", "time_resolution"):
+            if (largest := float(abs(instrument[name]).max())) > _FAR_BEYOND * latest:
+                raise InputError(
+                    f"{name} reaches {pretty(largest, 'time')}, but the scan ends at "
+                    f"{pretty(latest, 'time')}. A plain number is in seconds, so give its unit, as "
+                    'in "1 ns".'
+                )
 
     def prepare_drafts(self, values: RealArray, instrument: Instrument) -> None:
         """Let `quick` give drafts, on a grid that suits all these rows, if there is one."""

@@ -8,7 +8,6 @@ import numpy as np
 
 from grazer._base import quantity as q
 from grazer._base.arrays import RealArray
-from grazer._base.messages import did_you_mean
 from grazer.beam_path.path import Elements, StackOrPath, split_path
 from grazer.errors import InputError
 from grazer.fitting.definitions import Definitions
@@ -151,7 +150,7 @@ class Unknowns:
             if name not in names:
                 raise InputError(
                     f"{name} has a prior, but is neither varied nor defined under that name. "
-                    f"{did_you_mean(name, names)}"
+                    f"Add it to vary, or choose from: {'; '.join(names)}."
                 )
             if isinstance(given, str) or not hasattr(given, "__len__") or len(given) != 2:
                 raise InputError(f"The prior of {name} needs two values, its mean and its σ.")

@@ -26,6 +26,7 @@ _OF_START = 0.1  # the share of the jumps that keep to the first mixture, so no 
 _OF_WIDE = 0.25  # the share that later keeps to the mixture of the flatter density
 _HEAT = 4.0  # the flatter density is twice as wide, if it is a Gaussian
 _SCOUTING_ROUND, _MOST_SCOUTING = 16, 9  # its fewest steps between fits, and its most rounds
+_SCOUTING_PERCENT, _STEPS_PER_PERCENT = 20, 4  # of the progress that is reported
 _SPREADING = 1.15  # the growth of a parameter's spread in a round that asks for another
 _MOST_FITTED, _MOST_COMPONENTS = 4000, 12  # samples and components of a fitted proposal
 _SAMPLES_PER_NUMBER = 3  # distinct samples for each number that describes a component
@@ -139,7 +140,7 @@ class Walkers:
         for _ in range(_MOST_SCOUTING):
             for _ in range(count := max(_SCOUTING_ROUND, len(steps) // 2)):
                 steps.append(next(walk))
-                report(0, 100)
+                report(min(len(steps) // _STEPS_PER_PERCENT, _SCOUTING_PERCENT), 100)
             self._adapt(steps, self._start, _OF_START)
             before, reach = reach, np.std(steps[-count:], axis=(0, 1))
             if (reach < _SPREADING * before).all():
@@ -160,5 +161,6 @@ class Walkers:
                 self._adapt(self._steps, self._wide, _OF_WIDE)
             for _ in range(min(max(_FIRST_ROUND, int(_GROWTH * self.steps)), most - self.steps)):
                 self._steps.append(next(self._walker))
-                report(int(99 * max(done, self.steps / most)), 100)
+                share = max(done, self.steps / most)
+                report(_SCOUTING_PERCENT + int((99 - _SCOUTING_PERCENT) * share), 100)
             done = max(done, self.progress(goal))

@@ -153,7 +153,10 @@ def verdict_on(
         phrases.append(result_phrase(name, _predicted_text(predicted, name, units) + unit))
     if phrases:
         errors = "This error is" if len(phrases) == 1 else "These errors are"
-        points.append(f"The fitted sample should give {listed(phrases)}. {errors} the fit's alone.")
+        whose = "The fitted sample"
+        if len(by_scan(found)) > 1:
+            whose += ", with each scan's own value taken from the first that has one,"
+        points.append(f"{whose} should give {listed(phrases)}. {errors} the fit's alone.")
     if "peak_dose" in values:
         points.append(verdict.survival(values))
     names = [*telling, *verdict.damage_in_doubt(values)]

@@ -12,10 +12,11 @@ from grazer._base.display import as_shown, display_unit
 from grazer._base.messages import did_you_mean
 from grazer.errors import InputError
 from grazer.fitting.overview import is_of_instrument, parameters_of
-from grazer.fitting.result import Fit
+from grazer.fitting.result import Fit, unit_of_direction
 from grazer.parameters.paths import Parameter
 from grazer.report.plot.axes import literal, panels
 from grazer.report.texts import SUPERSCRIPTS
+from grazer.units import deg
 
 _MOST_PARAMETERS = 7  # by default; the panels of more are too small to read
 _BINS = 24
@@ -27,11 +28,11 @@ _PLAIN_POWERS = range(-2, 4)  # of ten: ticks of this size are short enough as t
 
 
 def shown_parameters(found: Fit) -> list[str]:
-    """Return the parameters of a default corner plot. Of many, the sample's come first."""
+    """Return the parameters of a default corner plot. Of many, the varied ones come first."""
     assert found.chain is not None
     parameters, spreads = parameters_of(found), np.ptp(found.chain.value.values, axis=0)
     names = [name for name, spread in zip(parameters, spreads, strict=True) if spread]
-    ranked = sorted(names, key=lambda name: is_of_instrument(parameters[name]))
+    ranked = sorted(names, key=lambda x: (x in found.derived, is_of_instrument(parameters[x])))
     return [name for name in names if name in ranked[:_MOST_PARAMETERS]]
 
 
@@ -44,6 +45,8 @@ def _scale(parameter: Parameter, samples: RealArray) -> tuple[float, str]:
     """Return the size in SI of the unit that suits these samples, and their label."""
     largest = float(abs(samples).max())
     unit, size = display_unit(largest, parameter.allowed.dimension)
+    if unit_of_direction(parameter):
+        unit, size = "deg", deg
     unit = "natural widths" if parameter.key.is_in_widths else as_shown(unit)
     if (power := int(np.floor(np.log10(largest / size or 1)))) not in _PLAIN_POWERS:
         unit, size = f"10{str(power).translate(SUPERSCRIPTS)} {unit}".strip(), size * 10.0**power
@@ -84,8 +87,8 @@ def corner(found: Fit, parameters: Sequence[str] | None = None, ax: Axes | None 
     found : Fit
         From `gz.fit` with posterior="mcmc".
     parameters : list of str, optional
-        The varied or derived parameters to show. The default is up to seven, and leaves out those
-        of the instruments first.
+        The varied or derived parameters to show. The default is up to seven, and leaves out the
+        derived ones first, and then those of the instruments.
     ax : matplotlib.axes.Axes, optional
         Where to draw. Its place is divided among the panels. The default is a new figure.
 
