@@ -26,7 +26,9 @@ finally:
 
 
 @pytest.mark.skipif(sys.platform != "linux" or core_count() < 2, reason="There are no painters.")
-def test_a_command_leaves_drawing_to_painters_and_gets_the_same_files(folder):
+def test_a_command_leaves_drawing_to_painters_and_gets_the_same_files(folder, monkeypatch):
+    # A Dask cluster of an earlier test leaves OMP_NUM_THREADS at 1, which allows no painters.
+    monkeypatch.setenv("GRAZER_NUM_THREADS", "2")
     Path("e.toml").write_text(
         f'format = 1\nstack = "{CAVITY}"\nbeam = {{ angle = "3.2 mrad", waist = "1 um" }}\n'
         'pulse = { energy = "1 uJ", duration = "1 ps" }\n'

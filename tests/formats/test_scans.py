@@ -106,7 +106,7 @@ def test_zeros_and_dropped_points_are_reported():
     with pytest.warns(gz.ValidityWarning, match="no counts"):
         scan = read("0 5\n1 nan\n2 4\n3 0", axis="theta (mrad)", energy="8 keV", signal="counts")
     assert_allclose([scan.counts, scan.error], [[4, 0], [2, 1]])
-    assert all(words in scan.assumptions for words in ("θ ≤ 0: 1", "exposure: 1", "count: 1"))
+    assert all(words in scan.assumptions for words in ("θ ≤ 0: 1", "exposure: 1", "counts: 1"))
 
 
 def test_estimated_errors_follow_the_noise():

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 from grazer.kernels import resonant
 from grazer.optics.media import media_table
+from grazer.optics.periodic import Repeat
 from grazer.spectra.blocks import Blocks
 
 
@@ -19,13 +20,13 @@ def test_reflect_resonant(is_p, error):
     strengths[5:30, 0], strengths[28:45, 1], strengths[-1, 1] = -7e-5, -2e-5, -3e-5
     lines = 1 / (np.linspace(-9, 9, 11) - np.array([[-0.5j], [2 - 1j]]))
     table, out = media_table(chi, edges, is_p), np.empty((37, 11), complex)
-    blocks, sines = Blocks(table, strengths, error), SINES.real + 0j
+    blocks, sines = Blocks(table, strengths, Repeat(1, 0, 1), error), SINES.real + 0j
     assert (blocks.table[:, resonant.GROUP] >= 0).any() == bool(error)
     arguments = np.sqrt(1 + chi), np.full(37, 1.0 * is_p), strengths, blocks.table
     series = np.empty((5, len(blocks.table), blocks.most_terms, 4, 8), complex)
     resonant.block_series(sines, table, *arguments, series, 0, 5)
     resonant.reflect_resonant(
-        sines, table, *arguments, series, blocks.terms(lines), lines, np.ones(11), out, 0, 37
+        sines, table, *arguments, series, blocks.terms(abs(lines)), lines, np.ones(11), out, 0, 37
     )
     expected = twins.reflect_resonant(sines, table, edges, is_p, strengths, lines)
     assert_allclose(out, expected, atol=1e-10, rtol=0)

@@ -105,10 +105,26 @@ axes = [[1, 0, 0], [0, 1, 0], [0, 0, 1]]
 isomer_shift = "0.1 mm/s"
 broadening = 0.5
 field_spread = "1 T"
+[[materials.57Fe.sites]]
+field = "20 T"
+azimuth = "30 deg"
+tilt = "10 deg"
+oriented_share = 0.8
+quadrupole_splitting = "0.2 mm/s"
+gradient_azimuth = "20 deg"
+gradient_tilt = "40 deg"
+gradient_roll = "50 deg"
+shift_spread = "0.05 mm/s"
+splitting_spread = "0.05 mm/s"
 """
+OF_ANOTHER_SITE = (
+    "azimuth tilt oriented_share gradient_azimuth gradient_tilt gradient_roll shift_spread "
+    "splitting_spread"
+)
 OF_A_SITE = "field direction[1] quadrupole_splitting asymmetry isomer_shift broadening field_spread"
 SPLIT_PATHS = [
     *(f"materials.57Fe.sites[0].{key}" for key in [*OF_A_SITE.split(), "weight"]),
+    *(f"materials.57Fe.sites[1].{key}" for key in OF_ANOTHER_SITE.split()),
     *(f"materials.57Fe.{key}" for key in ("temperature", "debye_temperature")),
     "materials.181Ta.sites[0].field_gradient",
     *(

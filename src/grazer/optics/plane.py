@@ -73,8 +73,8 @@ class PlaneWaveInputs:
         self.side = q.choice(side, "side", ("top", "substrate"))
         self.tol = checked_tol(tol)
         layout = layout_of(self.stack)
-        self._layout, self.cell = shortened(layout) if shorten else (layout, None)
-        self.sharp = Media(self._layout, self.energy, self.polarization, self.side)
+        self._layers, self.cell = shortened(layout) if shorten else (layout, None)
+        self.sharp = Media(self._layers, self.energy, self.polarization, self.side)
 
     def phase_rounding(self, z: RealArray | None = None) -> float:
         """Return the relative error from rounding the phase, through the stack and on to `z`."""
@@ -138,7 +138,7 @@ class PlaneWaveInputs:
         for level in range(_MOST_LEVELS):
             slicing = max(self.tol * 8 / 16**level, 1e-15), sine
             values = compute(
-                Media(self._layout, self.energy, self.polarization, self.side, slicing)
+                Media(self._layers, self.energy, self.polarization, self.side, slicing)
             )
             scale = 4 * (abs(values).max() + 1e-300 if relative else 1)
             # Each level gains a factor of 16 or more, so a quarter of the change is safe.
