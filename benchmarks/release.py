@@ -187,7 +187,8 @@ def _works() -> dict[str, Work]:
         )
 
     def nuclear_reflectivity() -> Any:
-        call = functools.partial(gz.decay.time_spectrum, pulse=bunches, window=WINDOW, tol=1e-3)
+        window = detected["window"]
+        call = functools.partial(gz.decay.time_spectrum, pulse=bunches, window=window, tol=1e-3)
         call(superlattice(), ANGLE, 0.0)  # compiles
         return functools.partial(call, superlattice(), np.linspace(3e-3, 2e-2, 300), 0.0)
 
