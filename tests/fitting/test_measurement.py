@@ -259,5 +259,5 @@ def test_every_key_has_a_known_value_here():
     tested = {"scan", "within", "relative_error"}.union(*(keys for _, keys, _ in CASES))
     # These have theirs in test_spectroscopy.py.
     tested |= {"quantity", "thickness_spread", "velocity", "velocities"}
-    tested |= {"counting_time", "prompt_photons"}
+    tested |= {"counting_time", "prompt_photons", "is_binned"}
     assert tested == set(inspect.signature(gz.Measurement).parameters)
