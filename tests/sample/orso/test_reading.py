@@ -344,3 +344,18 @@ def test_an_orso_mixture_keeps_its_mass_and_its_nuclei():
     assert stack.substrate.density == approx(1900)
     assert stack.layers[0].material.resonant_density == approx(iron.resonant_density / 2)
     assert stack.layers[0].material.lamb_moessbauer == 0.7
+
+
+def test_repeats_may_nest_eight_deep():
+    def nested(depth):
+        return read({"stack": f"air | {'1 (' * depth}Pt 2{')' * depth} | Si"})
+
+    assert len(nested(8).layers) == 1
+    with pytest.raises(gz.InputError, match="nest 8 deep"):
+        nested(9)
+
+
+def test_an_ambient_that_only_refracts_is_no_vacuum():
+    materials = {"water": {"sld": {"real": 9.4e-6, "imag": 0}}}
+    with pytest.raises(gz.InputError, match="must start with air"):
+        read({"stack": "water | Pt 2 | Si", "materials": materials}, energy=COPPER)
