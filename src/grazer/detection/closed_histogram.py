@@ -36,7 +36,7 @@ class ClosedHistogram(Histogram):
         lifetime: float,
     ) -> None:
         super().__init__(detector, timing, lifetime)
-        self._delayed, self._scale, self._reach = delayed, scale, _ONSET * self._sigma
+        self._delayed, self._scale, self._reach = delayed, scale, _ONSET * self.sigma
         self._timing = timing and Timing(
             timing.spacing / lifetime, timing.train, timing.period / lifetime
         )
@@ -51,9 +51,9 @@ class ClosedHistogram(Histogram):
     @functools.cached_property
     def _blur(self) -> ComplexArray | float:
         """The factor exp(s²σ²/2) by which the resolution changes each term, after the onset."""
-        if not self._sigma:
+        if not self.sigma:
             return 1.0
-        scaled = self._delayed.rates * self._sigma
+        scaled = self._delayed.rates * self.sigma
         # A term that decays within the onset has nothing left after it.
         return np.asarray(np.exp(np.where(scaled.real < _ONSET, scaled**2 / 2, -np.inf)))
 
@@ -81,9 +81,9 @@ class ClosedHistogram(Histogram):
         # The terms [k, j] are the conjugates of the terms [j, k].
         j, k = np.triu_indices(self._delayed.poles.shape[1])
         products = self._delayed.products[:, j, k] * np.where(j == k, 1, 2)
-        scaled, parts = self._delayed.rates[:, j, k, None] * self._sigma, []
+        scaled, parts = self._delayed.rates[:, j, k, None] * self.sigma, []
         for part in batches(times.size, scaled.size):
-            u = times[part] / self._sigma
+            u = times[part] / self.sigma
             # Faddeeva's function is bounded only in the upper half plane, so it is mirrored there.
             sign = np.where(scaled.real >= u, 1, -1)
             onset = sign * np.exp(-(u**2) / 2) * wofz(1j * sign * (scaled - u) / math.sqrt(2)) / 2
@@ -94,11 +94,11 @@ class ClosedHistogram(Histogram):
     def _onsets(self, times: RealArray, delays: RealArray) -> RealArray:
         """Return the sum of `_near_onset` over pulses that came these delays before the start."""
         places = times[:, None] + delays
-        count = 1 + int(np.ptp(places) / (8 * self._sigma))  # a panel resolves 8σ to 1e-8
+        count = 1 + int(np.ptp(places) / (8 * self.sigma))  # a panel resolves 8σ to 1e-8
         if places.size <= count * panels.ORDER:
             return self._near_onset(places.ravel()).reshape(-1, *places.shape).sum(axis=-1)
         table = panels.even(
-            places.min() - 0.01 * self._sigma, places.max() + 0.01 * self._sigma, count
+            places.min() - 0.01 * self.sigma, places.max() + 0.01 * self.sigma, count
         )
         values = self._near_onset(panels.nodes(table))
         parts = (places[part] for part in batches(times.size, delays.size * panels.ORDER))
@@ -125,7 +125,7 @@ class ClosedHistogram(Histogram):
             total[:, is_early] += self._onsets(
                 times[is_early], spacing * np.arange(near, dtype=float)
             )
-        if (is_late := times > self.gap - self._reach).any() and self._sigma:
+        if (is_late := times > self.gap - self._reach).any() and self.sigma:
             assert timing is not None
             delays = self._next_pulses(timing.spacing, timing.train)
             total[:, is_late] += self._following * self._onsets(times[is_late], delays)

@@ -77,7 +77,7 @@ class Histogram(abc.ABC):
 
     def __init__(self, detector: Detector, timing: Timing | None, lifetime: float) -> None:
         self.window = None if detector.window is None else [x / lifetime for x in detector.window]
-        self._sigma = detector.resolution / FWHM_PER_SIGMA / lifetime
+        self.sigma = detector.resolution / FWHM_PER_SIGMA / lifetime
         self.gap = math.inf if timing is None else gap_of(detector, timing, lifetime) / lifetime
         self._from_last = timing is not None and counts_after_trains(detector, timing, lifetime)
         # The resolution blurs the next pulse's light back into the end of the gap. Within a train,
@@ -88,7 +88,7 @@ class Histogram(abc.ABC):
 
     def _next_pulses(self, spacing: float, train: int) -> RealArray:
         """Return the negative delays of the coming pulses whose light is blurred into the gap."""
-        count = min(train, math.ceil(_GAUSSIAN_REACH * self._sigma / spacing))
+        count = min(train, math.ceil(_GAUSSIAN_REACH * self.sigma / spacing))
         return np.asarray(-self.gap - spacing * np.arange(count))
 
     @abc.abstractmethod
@@ -102,10 +102,10 @@ class Histogram(abc.ABC):
     @property
     def prompt_leak(self) -> float:
         """The share of the prompt photons that the resolution blurs into the window."""
-        if self.window is None or not self._sigma:
+        if self.window is None or not self.sigma:
             return 0.0
         start, stop = self.window
-        distances = np.array([start, self.gap - stop]) / (self._sigma * math.sqrt(2))
+        distances = np.array([start, self.gap - stop]) / (self.sigma * math.sqrt(2))
         return sum(map(math.erfc, distances)) / 2
 
 
@@ -124,7 +124,7 @@ class TabulatedHistogram(Histogram):
         self._light, self._nearest, self._earlier = light, _OWN_PULSE, _NO_PULSES
         self._corners = light.moving.corners if light.moving else np.empty(0)
         if timing is None:
-            self._end = max(until, light.end_of_pulse) + (_GAUSSIAN_REACH + 1) * self._sigma + 0.01
+            self._end = max(until, light.end_of_pulse) + (_GAUSSIAN_REACH + 1) * self.sigma + 0.01
             return
         # Nothing outlives the natural decay, which is under the error so long after the gap.
         afterglow = light.moving.afterglow if light.moving else 3 - math.log(light.tol)
@@ -132,7 +132,7 @@ class TabulatedHistogram(Histogram):
         finest = _UNRESOLVED / light.fastest * lifetime
         delays = timing.delays(self._end * lifetime, finest, self._from_last)
         self._earlier = Delays(delays.times[1:] / lifetime, delays.counts[1:])
-        if self._sigma:
+        if self.sigma:
             near = self._next_pulses(timing.spacing / lifetime, timing.train)
             shares = np.full(near.size, self._following)
             self._nearest = Delays(np.append(0, near), np.append(1, shares))
@@ -171,7 +171,7 @@ class TabulatedHistogram(Histogram):
         With an `order`, the rule is Gauss-Hermite's. Without, it is one that begins where the
         light does, since the rate may jump there, and anew where a foil's motion has a corner.
         """
-        sigma, delays = self._sigma, delays[..., None]
+        sigma, delays = self.sigma, delays[..., None]
         if order is not None:
             nodes, weights = _hermite_rule(order)
             return delays + sigma * nodes, weights
@@ -198,11 +198,11 @@ class TabulatedHistogram(Histogram):
 
     def _blurred_sum(self, times: RealArray, pulses: Delays) -> RealArray:
         """Return `_sum_over` these pulses, by the cheapest rule that serves at each time."""
-        light, reach = self._light, _GAUSSIAN_REACH * self._sigma
-        if not self._sigma:
+        light, reach = self._light, _GAUSSIAN_REACH * self.sigma
+        if not self.sigma:
             return self._sum_over(times, pulses, 1)
         # `fastest` bounds the beats. A decay changes the intensity twice as fast as the amplitude.
-        order = _hermite_order(2 * self._sigma * light.fastest, light.tol / 100)
+        order = _hermite_order(2 * self.sigma * light.fastest, light.tol / 100)
         # The light of these pulses sets in at minus their delays. Is any of those near?
         onsets = np.sort(np.append(0, self._corners)[:, None] - pulses.times, axis=None)
         first = onsets.searchsorted(times - light.end_of_pulse - reach)
@@ -218,19 +218,19 @@ class TabulatedHistogram(Histogram):
         from scipy.interpolate import CubicSpline
 
         fastest, span = self._light.fastest, float(np.ptp(times))
-        if self._earlier.times.min() < _GAUSSIAN_REACH * self._sigma:  # their onsets still show
-            fastest += 2 / self._sigma
+        if self._earlier.times.min() < _GAUSSIAN_REACH * self.sigma:  # their onsets still show
+            fastest += 2 / self.sigma
         needed = 6 + int(_SPLINE_POINTS_PER_RADIAN * span * fastest)
         is_smooth = needed < times.size and span > 0
         places = np.linspace(times.min(), times.max(), needed) if is_smooth else times
-        if self._sigma * fastest > _UNRESOLVED / 2:
+        if self.sigma * fastest > _UNRESOLVED / 2:
             values = self._blurred_sum(places, self._earlier)
         else:
             values = self._sum_over(places, self._earlier, 1)
         return np.asarray(CubicSpline(places, values, axis=1)(times)) if is_smooth else values
 
     def at(self, times: RealArray) -> RealArray:
-        if self.gap == math.inf and not self._sigma:  # an ideal detector needs no table
+        if self.gap == math.inf and not self.sigma:  # an ideal detector needs no table
             return self._light.rate(times)
         total = self._blurred_sum(times, self._nearest)
         if self._earlier.times.size:
@@ -240,7 +240,7 @@ class TabulatedHistogram(Histogram):
     def in_window(self) -> RealArray:
         assert self.window is not None
         # The blurred onsets at both ends of the gap need panels of their own.
-        near = self._sigma * np.array([2, _GAUSSIAN_REACH])
+        near = self.sigma * np.array([2, _GAUSSIAN_REACH])
         edges = np.append(self._table[0], [*self.window, *near, *(self.gap - near)])
         rule = panels.between(np.unique(np.clip(edges, self.window[0], self.window[1])))
         return np.asarray(self.at(panels.nodes(rule)) @ panels.weights(rule))

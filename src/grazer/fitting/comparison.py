@@ -79,8 +79,7 @@ class Comparison:
             "angle" in self.scan.dims
             or bin_width(self.scan, "velocity")
             or measurement.velocities
-            or measurement.thickness_spread
-            or "thickness_spread" in self._columns
+            or self._has_spread
         )
         self.scale_column = self._columns.get("scale")
         self._weights: RealArray | float = 1.0  # on the residuals of a thinned scan
@@ -101,7 +100,7 @@ class Comparison:
     def _add_assumptions(self) -> None:
         """Add what the model rests on to the scan's own assumptions."""
         assumed = self.model.assumptions if isinstance(self.model, SpectrumModel) else []
-        if self.measurement.thickness_spread or "thickness_spread" in self._columns:
+        if self._has_spread:
             assumed.append(
                 "Over the footprint, all thicknesses change by one factor with a Gaussian spread. "
                 "The parts add as intensities, and have the same roughness. Predictions are for "
@@ -127,8 +126,17 @@ class Comparison:
         return numbers
 
     @property
+    def _has_spread(self) -> bool:
+        return bool(self.measurement.thickness_spread) or self.is_varied("thickness_spread")
+
+    @property
+    def is_raw_counts(self) -> bool:
+        """Whether the signal is the counts themselves, with no exposure divided out."""
+        return self.is_counted and np.allclose(self.signal, self.counts)
+
+    @property
     def has_background(self) -> bool:
-        return bool(self.measurement.background) or "background" in self._columns
+        return bool(self.measurement.background) or self.is_varied("background")
 
     def is_varied(self, name: str) -> bool:
         return name in self._columns
@@ -219,6 +227,6 @@ def fitted_curve(part: Comparison, model: RealArray) -> xr.Dataset:
     kept = ("source", "photon_energy", "axis")
     about = {key: value for key, value in part.scan.attrs.items() if key in kept}
     about["quantity"] = in_words(part.measurement, part.unknowns.elements)
-    if part.is_counted and np.allclose(part.signal, part.counts):
+    if part.is_raw_counts:
         about["is_raw_counts"] = 1
     return xr.Dataset(variables, {name: part.scan[name].variable for name in dims}, about)

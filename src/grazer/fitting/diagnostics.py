@@ -38,8 +38,7 @@ def _lacks_footprint(part: Comparison) -> bool:
 
 
 def _lacks_scale(part: Comparison) -> bool:
-    is_raw = part.is_counted and np.allclose(part.signal, part.counts)
-    return is_raw and part.measurement.scale == 1 and not part.is_varied("scale")
+    return part.is_raw_counts and part.measurement.scale == 1 and not part.is_varied("scale")
 
 
 def _warn_of_chi2(posterior: Posterior, problem: Problem) -> None:
@@ -121,13 +120,14 @@ def warn_of_channels(part: Comparison, curve: RealArray) -> None:
     """
     scan = part.scan
     is_open = part.measurement.is_binned is None and not part.is_varied("time_resolution")
-    if not (is_open and part.is_counted and scan.signal.dims == ("time",)):
+    is_at_points = scan.signal.dims == ("time",) and not bin_width(scan, "time")
+    if not (is_open and is_at_points and part.is_counted):
         return
     steps = np.diff(scan.time.values)
     is_even = np.isclose(steps[1:], steps[:-1], rtol=0.1, atol=0)
     changes = np.pad(is_even * np.diff(curve, 2) / 24, 1)
-    moved = part.expected(changes + curve) - part.expected(curve)
-    if not bin_width(scan, "time") and (chi2 := (moved**2 / part.expected(curve)).sum()) > 1:
+    counts = part.expected(curve)
+    if (chi2 := ((part.expected(changes + curve) - counts) ** 2 / counts).sum()) > 1:
         warn(
             f"{scan.attrs.get('source', 'A time spectrum')} is compared with the model at the "
             "centre of each channel. If its counts are sums over the channels, the fitted values "

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from grazer._base.arrays import RealArray
-from grazer._base.constants import FWHM_PER_SIGMA
 from grazer.detection.detector import Detector
 from grazer.detection.histogram import Histogram
 from grazer.light.timing import Timing
@@ -58,7 +57,6 @@ class SampledHistogram(Histogram):
     ) -> None:
         super().__init__(detector, timing, lifetime)
         size = intensity.shape[1] if timing is None else round(self.gap / step)
-        self._blur = detector.resolution / FWHM_PER_SIGMA / lifetime / step
         self._step, self._rates = step, scale * intensity[:, :size]
         for start in range(size, intensity.shape[1], size):  # the light of earlier pulses
             earlier = intensity[:, start : start + size]
@@ -66,7 +64,7 @@ class SampledHistogram(Histogram):
 
     def _matrix(self, times: RealArray) -> RealArray:
         size, places = self._rates.shape[1], (times / self._step).tobytes()
-        return _reading(size, self._blur, self.gap < math.inf, places)
+        return _reading(size, self.sigma / self._step, self.gap < math.inf, places)
 
     def at(self, times: RealArray) -> RealArray:
         return np.maximum(self._rates @ self._matrix(times), 0)

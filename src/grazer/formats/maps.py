@@ -301,7 +301,7 @@ def _plain_rows(text: str, first: Table) -> RealArray | None:
 
 
 def _from_table(text: str, wanted: Wanted, path: str) -> RawMap:
-    """Return the map in a table. NumPy reads most of a long one, which is fifty times quicker."""
+    """Return the map in a table. NumPy reads most of a long one, which is far quicker."""
     *lines, later = text.split("\n", _FIRST_LINES)
     rest = None
     if len(lines) == _FIRST_LINES and later.strip():
